@@ -1,0 +1,1 @@
+"""SQL models: one SELECT a file, described by the .yml beside it."""

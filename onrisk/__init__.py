@@ -1,0 +1,1 @@
+"""Reserving for motor extended warranties and service plans."""

@@ -1,0 +1,1 @@
+"""Reserving methods, all of one shape."""

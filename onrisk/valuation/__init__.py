@@ -1,0 +1,1 @@
+"""From a forecast to the figures that get booked."""

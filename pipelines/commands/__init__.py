@@ -1,0 +1,1 @@
+"""A module a command. Each imports late, so that help stays quick."""
