@@ -1,0 +1,32 @@
+description: >
+  One contract sold by the valuation date, with its terms resolved, in order of id. Ages are years
+  since the vehicle was new.
+unique: [contract_id]
+columns:
+  contract: {type: integer, required: true, description: "The row's position, from 0."}
+  contract_id: {type: id, required: true, description: The contract's identifier.}
+  vehicle: {type: integer, required: true, description: "The vehicle's number, from 0."}
+  vehicle_id: {type: id, required: true, description: The vehicle's identifier.}
+  product: {type: id, required: true, description: The product's name.}
+  product_index: {type: integer, required: true, description: Its row of `known_products`.}
+  kind: {type: text, required: true, description: "`warranty` or `service_plan`."}
+  in_service_date: {type: date, required: true, description: When the vehicle was new.}
+  sale_date: {type: date, required: true, description: When the contract was sold.}
+  cancel_date: {type: date, description: "When it was cancelled, if by the valuation date."}
+  sale_odometer: {type: usage, description: "The odometer at sale, if credible."}
+  premium: {type: money, description: The premium written.}
+  term_months: {type: number, description: Months of cover.}
+  term_usage: {type: usage, description: Usage at which cover ends.}
+  term_from: {type: text, required: true, description: "`in_service` or `sale`."}
+  base_months: {type: number, description: Months of the manufacturer's warranty.}
+  base_usage: {type: usage, description: Usage limit of the manufacturer's warranty.}
+  deductible: {type: money, description: What the customer pays of each claim.}
+  claim_limit: {type: money, description: The most paid on one claim.}
+  service_months: {type: number, description: Months between services.}
+  service_usage: {type: usage, description: Usage between services.}
+  sale_age: {type: number, required: true, description: Age at sale; negative if sold before delivery.}
+  valuation_age: {type: number, required: true, description: Age at the valuation; negative if not yet delivered.}
+  base_age: {type: number, description: Age at which `base_months` run out.}
+  term_age: {type: number, required: true, description: Age at which `term_months` run out; 30 years if blank.}
+  cancel_age: {type: number, description: Age at cancellation.}
+  factors: {type: list, description: "The rating factors as text, in the order of the setting."}

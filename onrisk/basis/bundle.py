@@ -1,0 +1,55 @@
+"""The shared fits of one book, each made when a method first asks for it."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from onrisk.book.known import Book
+from onrisk.book.settings.root import Settings
+from onrisk.pool import Pool
+
+if TYPE_CHECKING:
+    from onrisk.basis.cancellation import Cancellation
+    from onrisk.basis.delay import ReportingDelay
+    from onrisk.basis.severity import Severity
+    from onrisk.basis.usage import UsageModel
+
+
+class Basis:
+    """In a close, each part is an asset of its own and is read from the store instead."""
+
+    def __init__(self, book: Book, settings: Settings, pool: Pool | None = None) -> None:
+        self._book = book
+        self._settings = settings
+        self.pool = pool or Pool()
+
+    @cached_property
+    def delay(self) -> "ReportingDelay":
+        from onrisk.basis.delay import fit_delay
+
+        return fit_delay(self._book, self._settings)
+
+    @cached_property
+    def cancellation(self) -> "Cancellation":
+        from onrisk.basis.cancellation import fit_cancellation
+
+        return fit_cancellation(self._book, self._settings)
+
+    @cached_property
+    def severity(self) -> "Severity":
+        from onrisk.basis.severity import fit_severity
+
+        return fit_severity(self._book, self._settings)
+
+    @cached_property
+    def usage(self) -> "UsageModel":
+        from onrisk.basis.usage import fit_usage
+
+        return fit_usage(self._book, self._settings)
+
+    @cached_property
+    def panel(self) -> pd.DataFrame:
+        from onrisk.basis.panel import build_panel
+
+        return build_panel(self._book, self)

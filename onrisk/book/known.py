@@ -1,0 +1,98 @@
+"""The cleaned book, as it was known at the end of a quarter."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from onrisk.arrays import Floats
+from onrisk.book.cover import Cover
+from onrisk.quarters import DAYS_A_YEAR, Quarter
+
+
+@dataclass(frozen=True, eq=False)
+class Book:
+    """Frames in an order that does not depend on the files'. Read them; never change them.
+
+    The `known_*.yml` files in `dbt_like_sql/intermediate` describe the columns. A claim's
+    `contract` is a row of `contracts`, and so of `factors`, which holds the rating factors as
+    floats or text, with blanks. A reading's `vehicle` is the `vehicle` of some contracts. Ages are
+    years since the vehicle was new: limits fall at the start of their day, claims and readings at
+    noon, and the valuation at midnight.
+    """
+
+    quarter: Quarter
+    usage_unit: str
+    products: pd.DataFrame
+    contracts: pd.DataFrame
+    factors: pd.DataFrame
+    claims: pd.DataFrame
+    readings: pd.DataFrame
+
+    @classmethod
+    def from_tables(
+        cls,
+        quarter: Quarter,
+        usage_unit: str,
+        factors: Sequence[str],
+        *,
+        products: pa.Table,
+        contracts: pa.Table,
+        claims: pa.Table,
+        readings: pa.Table,
+    ) -> Self:
+        values = contracts["factors"]
+        return cls(
+            quarter,
+            usage_unit,
+            to_frame(products),
+            to_frame(contracts.drop_columns("factors")),
+            pd.DataFrame(
+                {name: _factor(pc.list_element(values, at)) for at, name in enumerate(factors)},
+                index=pd.RangeIndex(len(contracts)),
+            ),
+            to_frame(claims),
+            to_frame(readings),
+        )
+
+    @property
+    def valuation_date(self) -> date:
+        return self.quarter.last_day
+
+    @cached_property
+    def cover(self) -> Cover:
+        return Cover.of(self.contracts)
+
+    @cached_property
+    def future_quarters(self) -> int:
+        """How many quarters pass before the last contract's time runs out; at least 1."""
+        years_left = self.cover.latest_end - self.contracts["valuation_age"].to_numpy()
+        longest = float(years_left.max(initial=0))
+        edges = self.quarter_edges(0, int(4 * longest) + 2)
+        return max(int(np.searchsorted(edges, longest - 1e-9)), 1)
+
+    def quarter_edges(self, first: int, last: int) -> Floats:
+        """Years from the valuation date to the end of each quarter; quarter 0 ends on it."""
+        ends = [self.quarter.shift(step).last_day for step in range(first, last + 1)]
+        return np.array([(end - self.valuation_date).days for end in ends]) / DAYS_A_YEAR
+
+
+def to_frame(table: pa.Table) -> pd.DataFrame:
+    """Arrow to pandas, with exact decimals as floats and dates as timestamps."""
+    columns = [
+        column.cast(pa.float64()) if pa.types.is_decimal(column.type) else column
+        for column in table.columns
+    ]
+    return pa.table(columns, names=table.column_names).to_pandas(date_as_object=False)
+
+
+def _factor(text: pa.ChunkedArray) -> pd.Series:
+    """Numeric if every value is a number. A leading zero marks a code, which stays text."""
+    is_number = pc.match_substring_regex(text, r"^-?(0|[1-9][0-9]*)(\.[0-9]+)?$")
+    return (text.cast(pa.float64()) if pc.all(is_number).as_py() else text).to_pandas()

@@ -1,0 +1,1 @@
+"""What `onrisk.toml` can say: a module a subject, joined in `root`."""

@@ -1,0 +1,7 @@
+"""Settings of the service_schedule method."""
+
+from onrisk.book.settings.section import Section
+
+
+class ServiceSettings(Section):
+    pass

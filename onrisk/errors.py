@@ -1,0 +1,28 @@
+"""The errors that a user is meant to read. Anything else is a fault of ours."""
+
+
+class OnriskError(Exception):
+    """Work stopped for reasons that the user can put right; each names its remedy."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        return "\n".join(self.problems)
+
+
+class BookError(OnriskError):
+    """The book's files or settings cannot be used as they are."""
+
+
+class CannotFitError(OnriskError):
+    """The book does not hold what a model needs, or the fit did not converge."""
+
+
+class StoreError(OnriskError):
+    """The store lacks what was asked for, or is damaged."""
+
+
+class UsageError(OnriskError):
+    """A command or function was asked for something that does not exist."""

@@ -1,0 +1,88 @@
+"""The one shape of a method: fit, forecast, scenarios."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import pandas as pd
+
+from onrisk.arrays import Floats
+from onrisk.basis.bundle import Basis
+from onrisk.book.known import Book
+from onrisk.book.settings.root import Settings
+
+
+@dataclass(frozen=True)
+class Risk:
+    """How far the outcome can stray from a forecast, before inflation.
+
+    `loadings[p, q, k]` is the change in the log of the expected cost of `book.products` row p in
+    future quarter q + 1 when the k-th of some independent standard normal errors is 1. It carries
+    all parameter risk but the trend's. From K bootstrap draws, it is the centred log costs over
+    √(K − 1).
+
+    `dispersion[i]` is the squared coefficient of variation of contract i's own future intensity
+    (frailty, unseen usage, cancellation). Its count has variance m + dispersion · m².
+
+    `residuals` are equally likely ratios of a claim's cost to its mean. `calendar_sd` is the
+    spread of a shock to a whole quarter's cost, as the book's past shows it.
+    """
+
+    loadings: Floats
+    dispersion: Floats
+    residuals: Floats
+    calendar_sd: float = 0.0
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Expected claims and cost after the valuation date, allowing for cancellations.
+
+    `cells` has a row for each contract and future quarter in which anything is expected, sorted by
+    both: `contract` (the row of `book.contracts`), `quarter` (1 is the next), `claims`, `cost` (at
+    the prices of the valuation date) and `years` (from the valuation date to the mean date of
+    loss). Inflation and discounting come later, so that changing them refits nothing. `trend` is
+    the yearly growth of claim costs fitted to the book, used when no inflation is set.
+
+    `past`, from a method that models it, has a row a contract: `contract`, `expected_cost` (of
+    losses up to the valuation date, reported or not), `unreported_claims` and `unreported_cost`.
+    """
+
+    cells: pd.DataFrame
+    risk: Risk
+    trend: float
+    trend_sd: float
+    past: pd.DataFrame | None = None
+    notes: tuple[str, ...] = ()
+
+
+class Method(ABC):
+    """A method fitted to the contracts of its kinds, in a book as known at a date.
+
+    A subclass is a frozen dataclass, which the store keeps field by field. A field holds numbers,
+    text, arrays, frames, XGBoost boosters, settings sections, or dataclasses, tuples, lists and
+    dicts (keyed by text) of those. `notes` says whatever the fit assumed or fell back on.
+    """
+
+    notes: tuple[str, ...]
+    responds_to_usage: ClassVar[bool] = True
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, book: Book, basis: Basis, settings: Settings) -> Self:
+        """Raises `CannotFitError`. Never reads the discount rate or the assumed inflation."""
+
+    @abstractmethod
+    def forecast(self, book: Book, basis: Basis, usage_scale: float = 1.0) -> Forecast:
+        """For the book it was fitted to, with future usage multiplied by `usage_scale`."""
+
+    def scenarios(
+        self, book: Book, forecast: Forecast, product: str, count: int, seed: int
+    ) -> Floats:
+        """A product's cost by scenario and future quarter, at the prices of the valuation date.
+
+        They carry parameter and process risk; the shocks that all methods share come later.
+        """
+        from onrisk.valuation.compound import compound_scenarios
+
+        return compound_scenarios(book, forecast, product, count, seed)
