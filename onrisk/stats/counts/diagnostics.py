@@ -1,0 +1,142 @@
+"""Goodness of fit, collinearity and the choice of terms."""
+
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+from scipy.special import chdtrc
+
+from onrisk.stats.counts.regression import Design, Floats, Regression, gram
+
+Columns = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class Step:
+    """One model that backward selection tried: the one before, less `dropped`."""
+
+    dropped: str | None
+    degrees: float
+    log_likelihood: float
+    aic: float
+    accepted: bool
+
+
+def count_table(
+    counts: ArrayLike,
+    probabilities: Iterator[Floats],
+    weights: Floats,
+    *,
+    least_expected: float = 5.0,
+) -> tuple[Floats, Floats]:
+    """Rows observed and expected with 0, 1, ... claims; the last cell takes all higher counts.
+
+    Each of `probabilities` stands for `weights` rows. Cells are opened for as long as the tail
+    beyond them expects `least_expected` rows.
+    """
+    observed = np.asarray(counts).astype(int)
+    expected: list[float] = []
+    for chance in probabilities:
+        cell = float(weights @ chance)
+        if len(observed) - sum(expected) - cell < least_expected or len(expected) > observed.max():
+            break
+        expected.append(cell)
+    last = len(expected)
+    expected.append(len(observed) - sum(expected))
+    seen = np.bincount(np.minimum(observed, last), minlength=last + 1)
+    return seen.astype(float), np.array(expected)
+
+
+def chi_square(observed: ArrayLike, expected: ArrayLike) -> tuple[float, int, float]:
+    """Pearson's Σ (O − E)² / E, its degrees of freedom (cells − 1) and its p-value."""
+    seen, due = np.asarray(observed, dtype=float), np.asarray(expected, dtype=float)
+    statistic, degrees = float(np.sum((seen - due) ** 2 / due)), len(seen) - 1
+    return statistic, degrees, float(chdtrc(degrees, statistic)) if degrees else np.nan
+
+
+def variance_inflation(design: Design, terms: Mapping[str, Columns]) -> dict[str, float]:
+    """Fox and Monette's generalised VIF of each term: det R₁₁ det R₂₂ / det R.
+
+    It is Π 1/(1 − ρ²) over the canonical correlations ρ of the term with all the others, and
+    so stays finite when it is only the others that are collinear. `terms` omits the intercept.
+    """
+    matrix = sparse.csr_array(design)
+    rows = matrix.shape[0]
+    means = matrix.sum(axis=0) / rows
+    covariance = gram(matrix, np.full(rows, 1 / rows)) - np.outer(means, means)
+    scale = np.sqrt(np.maximum(np.diag(covariance), 1e-12))
+    correlation = covariance / np.outer(scale, scale)
+
+    def whiten(columns: Columns) -> Floats:
+        values, vectors = np.linalg.eigh(correlation[np.ix_(columns, columns)])
+        return vectors[:, values > 1e-9] / np.sqrt(values[values > 1e-9])
+
+    inflation = {}
+    for term, own in terms.items():
+        rest = np.array([c for name in terms if name != term for c in terms[name]], dtype=np.intp)
+        between = whiten(own).T @ correlation[np.ix_(own, rest)] @ whiten(rest)
+        unexplained = 1 - np.linalg.svd(between, compute_uv=False) ** 2
+        inflation[term] = np.inf if np.any(unexplained < 1e-8) else float(1 / unexplained.prod())
+    return inflation
+
+
+def cramers_v(first: ArrayLike, second: ArrayLike) -> float:
+    """√(χ² / (n (k − 1))) for two factors, k the fewer levels: 1 if one fixes the other."""
+    rows, columns = (np.unique(factor, return_inverse=True)[1] for factor in (first, second))
+    table = sparse.coo_array((np.ones(len(rows)), (rows, columns))).toarray()
+    if min(table.shape) < 2:
+        return np.nan
+    share = np.sum(table**2 / np.outer(table.sum(axis=1), table.sum(axis=0))) - 1
+    return float(np.sqrt(np.clip(share / (min(table.shape) - 1), 0, 1)))
+
+
+def select_backward(
+    fit: Callable[[Columns, Floats | None], Regression],
+    terms: Mapping[str, Columns],
+    optional: Collection[str],
+) -> tuple[list[str], Regression, list[Step]]:
+    """Drop `optional` terms one at a time while AIC falls; return the rest, their fit and the path.
+
+    `fit(columns, start)` fits the model on those columns of the design. Wald statistics pick the
+    term to try, and a refit decides, so the cost is one fit a step rather than one a term.
+    """
+    kept = dict(terms)
+    best = fit(_columns(kept), None)
+    path = [_step(None, best, accepted=True)]
+    while candidates := [term for term in kept if term in optional]:
+        places = {term: np.isin(_columns(kept), kept[term]) for term in candidates}
+        rises = {term: _wald_rise(best, place) for term, place in places.items()}
+        weakest = min(candidates, key=rises.__getitem__)
+        if rises[weakest] > 10:  # far beyond the approximation's error
+            break
+        rest = {term: columns for term, columns in kept.items() if term != weakest}
+        trial = fit(_columns(rest), _without(best, places[weakest]))
+        path.append(_step(weakest, trial, accepted=trial.aic < best.aic))
+        if not path[-1].accepted:
+            break
+        kept, best = rest, trial
+    return list(kept), best, path
+
+
+def _columns(terms: Mapping[str, Columns]) -> Columns:
+    return np.concatenate(list(terms.values()))
+
+
+def _step(dropped: str | None, fit: Regression, *, accepted: bool) -> Step:
+    return Step(dropped, float(fit.degrees.sum()) + 1, fit.log_likelihood, fit.aic, accepted)
+
+
+def _pull(fit: Regression, place: NDArray[np.bool_]) -> Floats:
+    return np.linalg.solve(fit.covariance[np.ix_(place, place)], fit.coefficients[place])
+
+
+def _wald_rise(fit: Regression, place: NDArray[np.bool_]) -> float:
+    """About how much AIC would rise without these coefficients: β′V⁻¹β − 2k."""
+    return float(fit.coefficients[place] @ _pull(fit, place) - 2 * fit.degrees[place].sum())
+
+
+def _without(fit: Regression, place: NDArray[np.bool_]) -> Floats:
+    """About where the other coefficients move when these are set to zero."""
+    return fit.coefficients[~place] - fit.covariance[np.ix_(~place, place)] @ _pull(fit, place)
