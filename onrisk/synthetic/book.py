@@ -92,7 +92,7 @@ def simulate_book(
     design: str | Design = "demo",
     *,
     dirty: bool = False,
-    futures: int = 4,
+    futures: int = 8,
 ) -> SimulatedBook:
     """Simulate a book of a design, or of the one so named in `DESIGNS`.
 
