@@ -4,13 +4,12 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.special import chdtrc
 
-from onrisk.stats.counts.regression import Design, Floats, Regression, gram
-
-Columns = NDArray[np.intp]
+from onrisk.arrays import Flags, Floats, Ints
+from onrisk.stats.counts.regression import Matrix, Regression, gram
 
 
 @dataclass(frozen=True)
@@ -56,7 +55,7 @@ def chi_square(observed: ArrayLike, expected: ArrayLike) -> tuple[float, int, fl
     return statistic, degrees, float(chdtrc(degrees, statistic)) if degrees else np.nan
 
 
-def variance_inflation(design: Design, terms: Mapping[str, Columns]) -> dict[str, float]:
+def variance_inflation(design: Matrix, terms: Mapping[str, Ints]) -> dict[str, float]:
     """Fox and Monette's generalised VIF of each term: det R₁₁ det R₂₂ / det R.
 
     It is Π 1/(1 − ρ²) over the canonical correlations ρ of the term with all the others, and
@@ -69,7 +68,7 @@ def variance_inflation(design: Design, terms: Mapping[str, Columns]) -> dict[str
     scale = np.sqrt(np.maximum(np.diag(covariance), 1e-12))
     correlation = covariance / np.outer(scale, scale)
 
-    def whiten(columns: Columns) -> Floats:
+    def whiten(columns: Ints) -> Floats:
         values, vectors = np.linalg.eigh(correlation[np.ix_(columns, columns)])
         return vectors[:, values > 1e-9] / np.sqrt(values[values > 1e-9])
 
@@ -93,8 +92,8 @@ def cramers_v(first: ArrayLike, second: ArrayLike) -> float:
 
 
 def select_backward(
-    fit: Callable[[Columns, Floats | None], Regression],
-    terms: Mapping[str, Columns],
+    fit: Callable[[Ints, Floats | None], Regression],
+    terms: Mapping[str, Ints],
     optional: Collection[str],
 ) -> tuple[list[str], Regression, list[Step]]:
     """Drop `optional` terms one at a time while AIC falls; return the rest, their fit and the path.
@@ -120,7 +119,7 @@ def select_backward(
     return list(kept), best, path
 
 
-def _columns(terms: Mapping[str, Columns]) -> Columns:
+def _columns(terms: Mapping[str, Ints]) -> Ints:
     return np.concatenate(list(terms.values()))
 
 
@@ -128,15 +127,15 @@ def _step(dropped: str | None, fit: Regression, *, accepted: bool) -> Step:
     return Step(dropped, float(fit.degrees.sum()) + 1, fit.log_likelihood, fit.aic, accepted)
 
 
-def _pull(fit: Regression, place: NDArray[np.bool_]) -> Floats:
+def _pull(fit: Regression, place: Flags) -> Floats:
     return np.linalg.solve(fit.covariance[np.ix_(place, place)], fit.coefficients[place])
 
 
-def _wald_rise(fit: Regression, place: NDArray[np.bool_]) -> float:
+def _wald_rise(fit: Regression, place: Flags) -> float:
     """About how much AIC would rise without these coefficients: β′V⁻¹β − 2k."""
     return float(fit.coefficients[place] @ _pull(fit, place) - 2 * fit.degrees[place].sum())
 
 
-def _without(fit: Regression, place: NDArray[np.bool_]) -> Floats:
+def _without(fit: Regression, place: Flags) -> Floats:
     """About where the other coefficients move when these are set to zero."""
     return fit.coefficients[~place] - fit.covariance[np.ix_(~place, place)] @ _pull(fit, place)

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from onrisk.arrays import Floats
 from onrisk.stats.counts.poisson import Counts, fit_poisson
 from onrisk.stats.counts.regression import (
-    Design,
     Evaluation,
-    Floats,
+    Matrix,
     Regression,
     degrees_of_freedom,
     gram,
@@ -21,7 +21,7 @@ from onrisk.stats.counts.regression import (
 
 
 def fit_negative_binomial(
-    design: Design,
+    design: Matrix,
     counts: ArrayLike,
     *,
     exposure: ArrayLike = 1.0,
@@ -41,7 +41,7 @@ def fit_negative_binomial(
     if moment <= 1e-6:
         return poisson
 
-    rows_above = len(means) - np.cumsum(np.bincount(data.counts.astype(int)))
+    rows_above = len(means) - np.cumsum(np.bincount(data.counts.astype(int)), dtype=float)
     point, log_likelihood, information = maximise(
         partial(_evaluate, data, rows_above),
         np.append(poisson.coefficients, np.log(min(moment, 10))),

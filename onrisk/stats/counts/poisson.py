@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.special import gammaln
 
+from onrisk.arrays import Floats
+from onrisk.errors import CannotFitError
 from onrisk.stats.counts.regression import (
-    Design,
     Evaluation,
-    Floats,
+    Matrix,
     Regression,
-    RegressionError,
     degrees_of_freedom,
     gram,
     invert,
@@ -31,7 +31,7 @@ class Counts:
     exposure: Floats
 
     @classmethod
-    def checked(cls, design: Design, counts: ArrayLike, exposure: ArrayLike) -> Self:
+    def checked(cls, design: Matrix, counts: ArrayLike, exposure: ArrayLike) -> Self:
         matrix, observed = sparse.csr_array(design, dtype=float), np.asarray(counts, dtype=float)
         if observed.shape != matrix.shape[:1]:
             raise ValueError(f"the design has {matrix.shape[0]} rows for {observed.size} counts")
@@ -43,7 +43,7 @@ class Counts:
         if not np.isfinite(matrix.data).all():
             raise ValueError("the design has a missing or infinite value")
         if not observed.any():
-            raise RegressionError("every count is zero")
+            raise CannotFitError("every count is zero")
         return cls(matrix, observed, at_risk)
 
     @cached_property

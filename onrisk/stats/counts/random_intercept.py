@@ -15,11 +15,11 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.special import wrightomega
 
+from onrisk.arrays import Floats
 from onrisk.stats.counts.poisson import Counts, fit_poisson
 from onrisk.stats.counts.regression import (
-    Design,
     Evaluation,
-    Floats,
+    Matrix,
     Regression,
     degrees_of_freedom,
     gram,
@@ -34,7 +34,7 @@ _BLOCK = 2048  # groups integrated at a time, so that their nodes stay in the pr
 
 
 def fit_random_intercept(
-    design: Design,
+    design: Matrix,
     counts: ArrayLike,
     groups: ArrayLike,
     *,

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-Floats = NDArray[np.float64]
-Design = Floats | sparse.csr_array
+from onrisk.arrays import Floats
+from onrisk.errors import CannotFitError
+
+Matrix: TypeAlias = Floats | sparse.csr_array
 
 # A log-likelihood, and a function that gives its gradient and information when they are wanted.
 Evaluation = tuple[float, Callable[[], tuple[Floats, Floats]]]
@@ -16,10 +19,6 @@ Evaluation = tuple[float, Callable[[], tuple[Floats, Floats]]]
 _MAX_ITERATIONS = 100
 _TOLERANCE = 1e-9
 _SINGULAR = 1e-12
-
-
-class RegressionError(ValueError):
-    """The data do not determine the model, or the fit did not converge."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,7 @@ class Regression:
 
 
 def fit_least_squares(
-    design: Design, response: ArrayLike, *, precision: ArrayLike = 0.0
+    design: Matrix, response: ArrayLike, *, precision: ArrayLike = 0.0
 ) -> Regression:
     """Fit y = Xβ + ε with ε ~ N(0, σ²); the prior of β has variance σ² / `precision`."""
     matrix, values = sparse.csr_array(design), np.asarray(response, dtype=float)
@@ -59,7 +58,7 @@ def fit_least_squares(
     degrees = degrees_of_freedom(unscaled, prior)
     spare = len(values) - degrees.sum()
     if spare < 1 - 1e-9:
-        raise RegressionError(f"{len(values)} rows are too few for {len(prior)} coefficients")
+        raise CannotFitError(f"{len(values)} rows are too few for {len(prior)} coefficients")
     # A flat tariff is fitted exactly; the floor keeps its likelihood finite and free of round-off.
     squares = max(float(np.sum((values - matrix @ coefficients) ** 2)), 1e-18 * len(values))
     sigma = np.sqrt(squares / spare)
@@ -98,9 +97,9 @@ def maximise(
                 break
             step = step / 2
         else:
-            raise RegressionError("the fit did not converge: no step raises the likelihood")
+            raise CannotFitError("the fit did not converge: no step raises the likelihood")
         point = trial
-    raise RegressionError(f"the fit did not converge in {_MAX_ITERATIONS} iterations")
+    raise CannotFitError(f"the fit did not converge in {_MAX_ITERATIONS} iterations")
 
 
 def gram(design: sparse.csr_array, weights: Floats) -> Floats:
@@ -116,7 +115,7 @@ def scale_rows(design: sparse.csr_array, weights: Floats) -> sparse.csr_array:
 def invert(information: Floats) -> Floats:
     values, vectors = _spectrum(information)
     if values.min() < _SINGULAR:
-        raise RegressionError(
+        raise CannotFitError(
             "the data do not determine every coefficient: drop a collinear column or give a prior"
         )
     return (vectors / values) @ vectors.T
@@ -140,7 +139,7 @@ def _ascent(information: Floats, gradient: Floats) -> Floats:
 def _spectrum(information: Floats) -> tuple[Floats, Floats]:
     """Eigenvalues at a unit diagonal, so that no column's unit matters, and rescaled vectors."""
     if not np.isfinite(information).all():
-        raise RegressionError("the fit did not converge: the likelihood overflowed")
+        raise CannotFitError("the fit did not converge: the likelihood overflowed")
     scale = np.sqrt(np.abs(np.diag(information)))
     scale[scale == 0] = 1
     values, vectors = np.linalg.eigh(information / np.outer(scale, scale))

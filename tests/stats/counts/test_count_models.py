@@ -8,10 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, sparse, stats
 
+from onrisk.errors import CannotFitError
 from onrisk.stats.counts import negative_binomial, random_intercept
 from onrisk.stats.counts.negative_binomial import fit_negative_binomial, tilt
 from onrisk.stats.counts.random_intercept import fit_random_intercept, posterior_effect
-from onrisk.stats.counts.regression import RegressionError, fit_least_squares
+from onrisk.stats.counts.regression import fit_least_squares
 
 
 @pytest.fixture
@@ -140,8 +141,8 @@ def test_least_squares_matches_scipy():
 @pytest.mark.parametrize(
     ("design", "counts", "exposure", "error", "message"),
     [
-        (np.ones((3, 2)), [0, 1, 4], 1, RegressionError, "collinear"),
-        (np.ones((3, 1)), [0, 0, 0], 1, RegressionError, "every count is zero"),
+        (np.ones((3, 2)), [0, 1, 4], 1, CannotFitError, "collinear"),
+        (np.ones((3, 1)), [0, 0, 0], 1, CannotFitError, "every count is zero"),
         (np.ones((3, 1)), [0, 0.5, 1], 1, ValueError, "whole numbers"),
         (np.ones((3, 1)), [0, 1, 1], [1, 0, 1], ValueError, "exposure must be positive"),
         (np.ones((2, 1)), [0, 1, 1], 1, ValueError, "2 rows for 3 counts"),
