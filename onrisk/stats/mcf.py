@@ -1,0 +1,131 @@
+"""The mean cumulative function of recurrent events, with robust standard errors.
+
+With n_i(s) the events (or their cost) of unit i in bin s, and δ_i(s) the share of the bin for
+which it is at risk, Hu and Lawless's estimator and Lawless and Nadeau's variance are
+
+    λ(s) = Σ_i n_i(s) / M(s),   M(s) = Σ_i δ_i(s),   Λ(t) = Σ_{s ≤ t} λ(s),
+    Var Λ(t) = Σ_i (Σ_{s ≤ t} (n_i(s) − δ_i(s) λ(s)) / M(s))².
+
+The variance does not assume that a unit's events are independent. Time is units × bins; memory
+is that of one block of units.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from onrisk.arrays import Flags, Floats, Ints
+
+_BLOCK = 4096
+
+
+@dataclass(frozen=True)
+class MeanCumulative:
+    """The function at the end of each bin (edges[s], edges[s + 1]].
+
+    A bin that is not `observed` has too few units at risk, and adds nothing.
+    """
+
+    edges: Floats
+    at_risk: Floats
+    observed: Flags
+    events: Floats
+    mean: Floats
+    standard_error: Floats
+
+    def band(self, level: float = 0.95) -> tuple[Floats, Floats]:
+        """Pointwise normal limits."""
+        margin = special.ndtri((1 + level) / 2) * self.standard_error
+        return self.mean - margin, self.mean + margin
+
+    def accumulate(self, time: Floats) -> Floats:
+        """The function of other events among the same units at risk, such as simulated ones."""
+        totals = _totals(self.edges, time, np.ones(len(time)))
+        return np.cumsum(totals * _reciprocal(self.at_risk, self.observed))
+
+
+def mean_cumulative_function(
+    unit: Ints,
+    time: Floats,
+    exit_time: Floats,
+    entry_time: Floats | None = None,
+    cost: Floats | None = None,
+) -> MeanCumulative:
+    """At every event time, for units known to be at risk on (entry_time, exit_time].
+
+    An event's `unit` is a position in `exit_time`. Events of one unit may tie.
+    """
+    entry = np.full(len(exit_time), -np.inf) if entry_time is None else entry_time
+    outside = ~((entry[unit] < time) & (time <= exit_time[unit]))
+    if outside.any():
+        raise ValueError(f"event {np.argmax(outside)} is outside its unit's time at risk")
+    times = np.unique(time)
+
+    def at_risk(units: slice) -> Floats:
+        return ((entry[units, None] < times) & (times <= exit_time[units, None])).astype(float)
+
+    value = np.ones(len(time)) if cost is None else cost
+    return hu_lawless(np.r_[-np.inf, times], len(exit_time), at_risk, unit, time, [value])[0]
+
+
+def hu_lawless(
+    edges: Floats,
+    units: int,
+    at_risk: Callable[[slice], Floats],
+    unit: Ints,
+    time: Floats,
+    values: list[Floats],
+    min_at_risk: float = 0.0,
+) -> list[MeanCumulative]:
+    """One function for each of `values`, where who is at risk may be known only in probability.
+
+    `at_risk` gives δ for a slice of the units, with a column for each bin.
+    """
+    blocks = [slice(start, min(start + _BLOCK, units)) for start in range(0, units, _BLOCK)]
+    exposed = sum((at_risk(block).sum(axis=0) for block in blocks), np.zeros(len(edges) - 1))
+    observed = (exposed > 0) & (exposed >= min_at_risk)
+    weight = _reciprocal(exposed, observed)
+    totals = [_totals(edges, time, value) for value in values]
+
+    event_bin = np.searchsorted(edges, time) - 1
+    binned = (event_bin >= 0) & (event_bin < len(exposed))
+    variances = np.zeros((len(values), len(exposed)))
+    for block in blocks:
+        shares = at_risk(block)
+        own = np.flatnonzero(binned & (unit >= block.start) & (unit < block.stop))
+        for variance, value, total in zip(variances, values, totals, strict=True):
+            residual = -shares * total * weight
+            np.add.at(residual, (unit[own] - block.start, event_bin[own]), value[own])
+            variance += np.sum(np.cumsum(residual * weight, axis=1) ** 2, axis=0)
+    return [
+        MeanCumulative(edges, exposed, observed, total, np.cumsum(total * weight), np.sqrt(square))
+        for total, square in zip(totals, variances, strict=True)
+    ]
+
+
+def share_at_risk(edges: Floats, entry: Floats, leave: Floats, chance: Floats) -> Floats:
+    """δ for units that each have several possible windows (entry, leave], one a column.
+
+    It is the expected share of each bin that a unit's window overlaps.
+    """
+    units, bins = len(entry), len(edges) - 1
+    row_start = np.arange(units)[:, None] * (bins + 1)
+    chance = np.broadcast_to(chance, entry.shape).ravel()
+    steps = np.zeros(units * (bins + 1))
+    for sign, time in ((1, entry), (-1, leave)):
+        position = np.interp(time, edges, np.arange(bins + 1.0))
+        whole = np.minimum(position.astype(np.intp), bins - 1)
+        cell, late = (row_start + whole).ravel(), chance * (position - whole).ravel()
+        steps += sign * np.bincount(cell, chance - late, len(steps))
+        steps += sign * np.bincount(cell + 1, late, len(steps))
+    return np.maximum(np.cumsum(steps.reshape(units, -1), axis=1)[:, :-1], 0.0)
+
+
+def _totals(edges: Floats, time: Floats, value: Floats) -> Floats:
+    return np.bincount(np.searchsorted(edges, time), value, len(edges) + 1)[1:-1].astype(float)
+
+
+def _reciprocal(at_risk: Floats, observed: Flags) -> Floats:
+    return np.divide(1.0, at_risk, out=np.zeros(len(at_risk)), where=observed)

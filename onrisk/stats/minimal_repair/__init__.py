@@ -1,0 +1,1 @@
+"""Claims under minimal repair, as a point process in age and usage."""
