@@ -1,0 +1,133 @@
+"""Parse a file's columns together, since one may settle what another leaves open."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+from onrisk.book.readers import quantities
+from onrisk.book.readers.cells import MISSING, Cells
+from onrisk.book.readers.dates import Dates
+from onrisk.book.readers.grid import Grid
+from onrisk.book.readers.ids import read_ids
+from onrisk.book.readers.labels import read_choices, read_text
+from onrisk.book.readers.numbers import Numbers, plain
+from onrisk.book.schemas import TERMS
+from onrisk.book.settings.reading import FileSettings
+from onrisk.book.settings.root import Settings
+from onrisk.errors import BookError
+from onrisk.tables import Column
+
+_TERMS = {term.name for term in TERMS}
+_LIMITS = {"term_months", "term_usage", "claim_limit", "base_usage"}
+
+
+@dataclass(frozen=True)
+class Source:
+    """A column of the schema, its cells in the file, and what its header says of them."""
+
+    column: Column
+    cells: Cells
+    label: str
+
+
+class Parser:
+    def __init__(self, table: str, grid: Grid, settings: Settings, options: FileSettings) -> None:
+        self.grid, self.settings, self.options = grid, settings, options
+        self.section = f"reading.{table}"
+        self.dates: dict[str, Dates] = {}
+        self.numbers: dict[str, Numbers] = {}
+
+    def parse(
+        self, sources: list[Source], factors: Collection[str], known: Mapping[str, Collection[str]]
+    ) -> None:
+        """Leave each column's cells canonical, or raise with all that stands in the way."""
+        for source in sources:
+            self._survey(source, source.column.name in factors)
+        problems: list[str] = []
+        for source in sources:
+            column, cells = source.column, source.cells
+            try:
+                if column.name in self.dates:
+                    self._read_dates(source)
+                elif column.name in self.numbers:
+                    self._read_numbers(source)
+                elif column.type == "id":
+                    read_ids(cells, known.get(column.name), is_name=column.name == "product")
+                elif column.choices:
+                    read_choices(cells, column.choices)
+                else:
+                    read_text(cells)
+            except BookError as error:
+                problems += error.problems
+        if problems:
+            raise BookError(*problems)
+
+    def _survey(self, source: Source, is_factor: bool) -> None:
+        column, cells = source.column, source.cells
+        if column.type == "date":
+            self.dates[column.name] = Dates(
+                cells, self.options.date_system or self.grid.date_system
+            )
+        elif column.type in ("money", "usage", "number"):
+            cells.blank(MISSING | quantities.NO_LIMIT if column.name in _LIMITS else MISSING)
+            self.numbers[column.name] = Numbers(cells)
+        elif is_factor and (numbers := quantities.numeric_factor(cells)):
+            self.numbers[column.name] = numbers
+
+    def _read_dates(self, source: Source) -> None:
+        dates = self.dates[source.column.name]
+        order: str | None = self.options.date_order
+        # A header outlives the re-saving that rewrites the dates below it, so cells come first.
+        if (
+            order is None
+            and source.label == "ymd"
+            and all("ymd" in r for r in dates.ordered.values())
+        ):
+            order = "ymd"
+        proven = {found for other in self.dates.values() for found in other.proofs}
+        hinted = {source.label} & {"dmy", "mdy"}
+        dates.read(order or dates.settle(proven or hinted, self.section))
+
+    def _read_numbers(self, source: Source) -> None:
+        column, numbers = source.column, self.numbers[source.column.name]
+        marks = {mark for other in self.numbers.values() for mark in other.proofs}
+        context = quantities.Context(
+            self.section, self.options.decimal_mark, marks, self.grid.delimiter, source.label
+        )
+        kind = "factor" if column.type == "text" else column.type
+        mark = quantities.settle_mark(numbers, kind, context)
+        if kind == "factor":
+            for index, (value, _) in numbers.read(mark).items():
+                source.cells.put(index, plain(value))
+            return
+        quantities.check_scale(source.cells)
+        if kind == "money":
+            quantities.read_money(numbers, mark, context, self.settings.currency)
+        elif kind == "usage":
+            self._read_usage(source, mark)
+        else:
+            unit = quantities.header_unit(source.label, kind) or "months"
+            quantities.read_measure(numbers, mark, unit, "months")
+
+    def _read_usage(self, source: Source, mark: str | None) -> None:
+        name, target = source.column.name, self.settings.usage_unit
+        unit = quantities.header_unit(source.label, "usage") or self.options.usage_unit or target
+        unknown: Collection[float] | None = self.options.unknown_odometers
+        if unknown is None:
+            unknown = quantities.UNKNOWN_ODOMETERS
+        if name == "sale_odometer":
+            unknown = [value for value in unknown if value]  # a new vehicle does show 0
+        converted = quantities.read_measure(
+            self.numbers[name], mark, unit, target, () if name in _TERMS else unknown
+        )
+        if (
+            converted
+            and not self.options.usage_unit
+            and "usage_unit" not in self.settings.model_fields_set
+        ):
+            raise BookError(
+                source.cells.say(
+                    f"it holds usage in {converted}, and the book does not say what its "
+                    f'unlabelled usage is in. Set usage_unit = "{converted}" or "{target}" at '
+                    "the top of onrisk.toml."
+                )
+            )
