@@ -1,0 +1,112 @@
+"""How the pace of driving varies between vehicles."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from onrisk.arrays import Floats
+from onrisk.basis.vehicles import Vehicles
+from onrisk.book.known import Book
+from onrisk.stats.bell import BUMPS, Bell
+from onrisk.stats.design import Design
+from onrisk.stats.penalised import Prior, Term, hats
+from onrisk.stats.wander import Wander
+
+
+@dataclass(frozen=True)
+class PaceDesign:
+    """log pace = level + product + factors + drift(date of sale) + spread · (a `Bell` variate).
+
+    The values are the columns of `matrix`, then the log of the spread, then the bell's bumps.
+    """
+
+    typical: float
+    products: int
+    factors: Design
+    sale_knots: Floats
+
+    @classmethod
+    def of(cls, book: Book, vehicles: Vehicles, typical: float) -> Self:
+        earliest = min(float(vehicles.sold.min()), -1.0)
+        knots = np.linspace(earliest, 0, min(round(-earliest), 15) + 1)
+        return cls(typical, len(book.products), Design.of(book.factors), knots)
+
+    def terms(self) -> list[Term]:
+        drift = Prior.line(self.sale_knots, 0.01, 1.0), Prior.walk(self.sale_knots, 0.01, 2.0)
+        return [
+            Term("pace", (Prior.fixed(0.5),), np.log(self.typical)),
+            Term("pace by product", (Prior(np.eye(self.products), 0.05),)),
+            *factor_terms(self.factors, "pace"),
+            Term("pace by date of sale", drift),
+            Term("spread of pace", (Prior.fixed(0.4),), np.log(Wander().spread)),
+            Term("shape of pace", (Prior(np.eye(BUMPS), 0.04),)),
+        ]
+
+    def matrix(self, book: Book, vehicles: Vehicles) -> sparse.csr_array:
+        product = book.contracts["product_index"].to_numpy()[vehicles.contract]
+        blocks = [
+            sparse.csr_array(np.ones((len(product), 1))),
+            sparse.eye_array(self.products, format="csr")[product],
+            self.factors.matrix(book.factors.iloc[vehicles.contract]),
+            hats(vehicles.sold, self.sale_knots),
+        ]
+        return sparse.hstack(blocks, format="csr")
+
+
+def factor_terms(design: Design, subject: str) -> list[Term]:
+    """Levels are shrunk to their mean; a numeric factor is shrunk to a line, and that to zero."""
+    terms = []
+    for factor in design.factors:
+        size = len(factor.labels)
+        priors: tuple[Prior, ...] = (Prior(np.eye(size), 0.1),)
+        if len(factor.knots) > 2:
+            knots = np.array(factor.knots) / np.ptp(factor.knots)
+            priors = (Prior.line(knots, 0.2, 1.0), Prior(np.eye(size), 0.04))
+        terms.append(Term(f"{subject} by factor {factor.name}", priors))
+    return terms
+
+
+def split_pace(values: Floats) -> tuple[Floats, float, Bell]:
+    """The effects on the location, the scale, and the shape."""
+    return values[: -BUMPS - 1], float(np.exp(values[-BUMPS - 1])), Bell(values[-BUMPS:])
+
+
+@dataclass(frozen=True)
+class PaceSample:
+    """Log paces, a row a vehicle: one that was read, or the nodes of a grid if none was.
+
+    A pace over few years varies more; `widths` are the ratios of its spread to the usual.
+    """
+
+    matrix: sparse.csr_array
+    paces: Floats
+    widths: Floats
+
+    @classmethod
+    def first_readings(cls, matrix: sparse.csr_array, vehicles: Vehicles, wander: Wander) -> Self:
+        age, odometer = vehicles.trips.ages[:, 1], vehicles.trips.odometers[:, 1]
+        mean, variance = wander.predict(wander.unread(1), age)
+        paces = np.log(odometer / wander.clock(age)) - mean
+        return cls(matrix, paces[:, None], np.sqrt(variance)[:, None] / wander.spread)
+
+    def _standardise(self, values: Floats) -> tuple[Floats, Floats, Bell]:
+        effects, spread, bell = split_pace(values)
+        scales = spread * self.widths
+        return (self.paces - (self.matrix @ effects)[:, None]) / scales, scales, bell
+
+    def log_density(self, values: Floats) -> Floats:
+        points, scales, bell = self._standardise(values)
+        return bell.log_density(points) - np.log(scales)
+
+    def scores(self, values: Floats, weights: Floats, pooled: bool) -> Floats:
+        """Σ weights · ∂ log density / ∂ values: a row a vehicle, or one row if `pooled`."""
+        points, scales, bell = self._standardise(values)
+        slopes = weights * bell.slope(points)
+        location = -slopes.sum(axis=1) / scales[:, 0]
+        spread = -(slopes * points + weights).sum(axis=1)
+        rest = np.column_stack([spread, bell.scores(points, weights)])
+        if pooled:
+            return np.r_[location @ self.matrix, rest.sum(axis=0)][None]
+        return np.hstack([self.matrix.toarray() * location[:, None], rest])

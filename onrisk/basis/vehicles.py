@@ -1,0 +1,81 @@
+"""A book's vehicles, each with a few well-spaced readings."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from onrisk.arrays import Floats, Ints
+from onrisk.book.known import Book
+from onrisk.stats.wander import Trips
+
+#: A younger vehicle's odometer shows its delivery, not its driver.
+YOUNGEST_READING = 0.15
+_MOST_READINGS = 7
+_SHORTEST_LEG = 0.25
+_NEAR_SALE = 0.08
+
+
+@dataclass(frozen=True)
+class Vehicles:
+    """A row a vehicle. `contract` is its first, whose product and factors describe it.
+
+    `age` is at the valuation date, and `sold` is the years from then to that contract's sale.
+    """
+
+    contract: Ints
+    age: Floats
+    sold: Floats
+    trips: Trips
+
+    @classmethod
+    def of(cls, book: Book) -> Self:
+        contracts = book.contracts
+        vehicle = contracts["vehicle"].to_numpy()
+        sold = (contracts["sale_age"] - contracts["valuation_age"]).to_numpy()
+        order = np.lexsort((sold.round(6), vehicle))
+        first = order[np.unique(vehicle[order], return_index=True)[1]]
+        age = contracts.groupby("vehicle")["valuation_age"].max().to_numpy()
+        resold = np.full(len(first), -np.inf)
+        used = (contracts["term_from"] == "sale").to_numpy()
+        np.maximum.at(resold, vehicle[used], (age[vehicle] + sold)[used])
+        return cls(first, age, sold[first], _trips(book.readings, resold))
+
+    def take(self, rows: Ints) -> Self:
+        return type(self)(
+            self.contract[rows], self.age[rows], self.sold[rows], self.trips.take(rows)
+        )
+
+
+def _trips(readings: pd.DataFrame, resold: Floats) -> Trips:
+    """Step back from each last reading in long legs, stopping at a sale of a used vehicle.
+
+    Close readings add little but rounding error, and a hundred would cost as much as they number.
+    """
+    readings = readings[(readings["age"] >= YOUNGEST_READING) & (readings["odometer"] > 0)]
+    vehicle = readings["vehicle"].to_numpy(int)
+    age, odometer = (readings[name].to_numpy(float) for name in ("age", "odometer"))
+    key = vehicle * 1000.0 + age
+    at = np.flatnonzero(np.diff(vehicle, append=-1))
+    leg = np.zeros(len(resold))
+    leg[vehicle[at]] = np.maximum(age[at] / (_MOST_READINGS - 1), _SHORTEST_LEG)
+    kept = np.zeros(len(key), bool)
+    for _ in range(_MOST_READINGS):
+        kept[at] = True
+        owner = vehicle[at]
+        sale = resold[owner] + 0.01
+        earlier = np.searchsorted(key, key[at] - leg[owner], "right") - 1
+        at_sale = np.searchsorted(key, owner * 1000.0 + sale, "right") - 1
+        passed = (age[at] > sale + _NEAR_SALE) & (age[at_sale] > sale - _NEAR_SALE)
+        at = np.where(passed, np.maximum(earlier, at_sale), earlier)
+        at = at[(at >= 0) & (vehicle[at] == owner)]
+    return _in_rows(vehicle[kept], age[kept], odometer[kept], resold)
+
+
+def _in_rows(vehicle: Ints, age: Floats, odometer: Floats, resold: Floats) -> Trips:
+    column = np.arange(len(vehicle)) - np.searchsorted(vehicle, vehicle) + 1
+    ages, odometers = np.zeros((2, len(resold), column.max(initial=1) + 1))
+    ages[vehicle, column], odometers[vehicle, column] = age, odometer
+    handovers = (ages > 0) & (np.abs(ages - resold[:, None]) < _NEAR_SALE + 0.01)
+    return Trips(*(np.maximum.accumulate(rows, axis=1) for rows in (ages, odometers)), handovers)

@@ -1,0 +1,73 @@
+"""A bell curve that can lean, flatten or grow a second hump."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from onrisk.arrays import Floats
+
+BUMPS = 6
+_FREEDOM = 25.0
+_REACH = 2.5
+_GRID = np.linspace(-6, 6, 1201)
+
+
+def _powers(points: Floats) -> Floats:
+    return polynomial.polyvander(np.tanh(points / _REACH), BUMPS + 2)
+
+
+def _orthonormal_polynomials() -> Floats:
+    """Those of degree 3 and up, which leave location and scale nearly alone."""
+    weights = np.exp(-(_GRID**2) / 4)
+    triangle = np.linalg.qr(_powers(_GRID) * (weights / np.linalg.norm(weights))[:, None], "r")
+    return (np.linalg.inv(triangle) * np.sign(np.diag(triangle)))[:, 3:]
+
+
+_POLYNOMIALS = _orthonormal_polynomials()
+
+
+@dataclass(frozen=True)
+class Bell:
+    """The density t₂₅(x) · exp(Σ bumpsⱼ · pⱼ(tanh(x / 2.5))), scaled to integrate to 1.
+
+    The pⱼ are orthonormal polynomials. They are bounded, so an outlier has little pull.
+    """
+
+    bumps: Floats
+
+    @cached_property
+    def _masses(self) -> Floats:
+        return np.exp(self._log_height(_GRID)) * (_GRID[1] - _GRID[0])
+
+    def _log_height(self, points: Floats) -> Floats:
+        tilt = polynomial.polyval(np.tanh(points / _REACH), _POLYNOMIALS @ self.bumps)
+        return tilt - (_FREEDOM + 1) / 2 * np.log1p(points**2 / _FREEDOM)
+
+    def log_density(self, points: Floats) -> Floats:
+        return self._log_height(points) - np.log(self._masses.sum())
+
+    def slope(self, points: Floats) -> Floats:
+        """The derivative of the log density in the point."""
+        squashed = np.tanh(points / _REACH)
+        tilt = polynomial.polyval(squashed, polynomial.polyder(_POLYNOMIALS @ self.bumps))
+        return tilt * (1 - squashed**2) / _REACH - (_FREEDOM + 1) * points / (_FREEDOM + points**2)
+
+    def scores(self, points: Floats, weights: Floats) -> Floats:
+        """Each row's weighted sum of the derivatives of the log density in `bumps`."""
+        sums = np.einsum("vk,vkj->vj", weights, _powers(points))
+        means = self._masses @ _powers(_GRID) / self._masses.sum()
+        return (sums - sums[:, :1] * means) @ _POLYNOMIALS
+
+    def moments(self) -> tuple[float, float]:
+        """The mean and the standard deviation."""
+        mean = np.average(_GRID, weights=self._masses)
+        return float(mean), float(np.average((_GRID - mean) ** 2, weights=self._masses) ** 0.5)
+
+    def bands(self, count: int) -> Floats:
+        """The standardised means of `count` equally likely bands."""
+        mean, spread = self.moments()
+        masses = self._masses / self._masses.sum()
+        partial = np.cumsum(masses * (_GRID - mean) / spread)
+        return count * np.diff(np.interp(np.linspace(0, 1, count + 1), np.cumsum(masses), partial))
