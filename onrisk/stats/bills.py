@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.special import log_ndtr, ndtr
 
-from onrisk.stats.glm import Floats, GlmFit, Matrix, Prior, fit_penalised
+from onrisk.arrays import Floats, Ints
+from onrisk.stats.glm import GlmFit, Matrix, Prior, fit_penalised
 
 _SIGMA_RANGE = (0.01, 2.5)
 
@@ -25,8 +25,8 @@ def _hazard(standardised: Floats) -> Floats:
 @dataclass(frozen=True)
 class _Bills:
     log_bill: Floats
-    capped: NDArray[np.intp]
-    truncated: NDArray[np.intp]
+    capped: Ints
+    truncated: Ints
     log_deductible: Floats  # of the truncated rows
     sigma: float
 

@@ -6,14 +6,15 @@ random effect: levels with little data are drawn to the rest, by as much as the 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol, Self, TypeVar
+from itertools import pairwise
+from typing import Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-Floats = NDArray[np.float64]
-Matrix = Floats | sparse.csr_array
+from onrisk.arrays import Flags, Floats
+
+Matrix: TypeAlias = Floats | sparse.csr_array
 
 _FLAT_SD = 100.0  # on the log scale: no prior at all, yet collinear columns stay solvable
 _MAX_STEPS = 100
@@ -95,6 +96,17 @@ class _Tweedie:
         return replace(self, dispersion=max(pearson / spare, _MIN_DISPERSION))
 
 
+def stack(*blocks: tuple[Matrix | Flags, float, bool]) -> tuple[sparse.csr_array, list[Prior]]:
+    """A design of an intercept and some blocks of (columns, sd, learn), with their priors."""
+    edges = np.cumsum([1, *(columns.shape[1] for columns, _, _ in blocks)])
+    priors = [
+        Prior(slice(start, stop), sd, learn=learn)
+        for (start, stop), (_, sd, learn) in zip(pairwise(edges), blocks, strict=True)
+    ]
+    parts = [np.ones((blocks[0][0].shape[0], 1)), *(columns for columns, _, _ in blocks)]
+    return sparse.hstack([sparse.csr_array(part, dtype=float) for part in parts], "csr"), priors
+
+
 def fit_glm(
     design: Matrix,
     response: Floats,
@@ -118,7 +130,7 @@ def fit_glm(
     weights = np.ones(len(response)) if weights is None else weights
     if not (np.all(response >= 0) and weights @ response > 0):
         raise ValueError("a log-link model needs responses of zero or more, and one above zero")
-    level = np.log((weights @ response) / (weights @ np.exp(offset)))
+    level = float(np.log((weights @ response) / (weights @ np.exp(offset))))
     start = _Tweedie(response, weights, power, dispersion or 1.0, fixed=dispersion is not None)
     fit, fitted = fit_penalised(design, start, priors, level=level, offset=offset)
     return replace(fit, dispersion=fitted.dispersion)
@@ -166,12 +178,13 @@ def _expand(priors: Sequence[Prior], width: int) -> tuple[Floats, Floats]:
 
 
 def _gram(design: Matrix, weight: Floats) -> Floats:
-    if sparse.issparse(design):
-        return (design.T @ (design * weight[:, None]).tocsr()).toarray()  # type: ignore[union-attr]
+    if isinstance(design, sparse.csr_array) and design.nnz < 0.05 * np.prod(design.shape):
+        return (design.T @ (design * weight[:, None]).tocsr()).toarray()
     gram = np.zeros((design.shape[1],) * 2)
     for start in range(0, len(weight), 8192):  # in blocks, to copy little and stay in cache
         rows = slice(start, start + 8192)
-        block = design[rows] * np.sqrt(weight[rows, None])
+        block = design[rows].toarray() if isinstance(design, sparse.csr_array) else design[rows]
+        block = block * np.sqrt(weight[rows, None])
         gram += block.T @ block
     return gram
 

@@ -1,0 +1,80 @@
+"""How long claims take to be reported."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from onrisk.arrays import Floats, Ints
+from onrisk.book.known import Book
+from onrisk.book.schemas import SERVICE_PLAN, WARRANTY
+from onrisk.book.settings.root import Settings
+from onrisk.quarters import DAYS_A_YEAR
+
+_FEWEST_AT_RISK = 30
+
+
+@dataclass(frozen=True)
+class ReportingDelay:
+    """`shares[kind][d]` is the share of claims reported within d days; the last one is 1.
+
+    A lag is the years from a loss to the valuation date.
+    """
+
+    shares: dict[str, Floats]
+    notes: tuple[str, ...] = ()
+
+    def reported(self, lag: Floats | float, kind: str = WARRANTY) -> Floats:
+        """The share reported of the losses at this lag; 0 for those still to come."""
+        shares = np.r_[0, self.shares[kind]]
+        day = np.clip(np.floor(np.multiply(lag, DAYS_A_YEAR)) + 1, 0, len(shares) - 1)
+        return shares[day.astype(int)]
+
+    def mean_reported(
+        self, shortest: Floats | float, longest: Floats | float, kind: str = WARRANTY
+    ) -> Floats:
+        """The share reported of losses spread evenly between two lags."""
+        width = np.subtract(longest, shortest)
+        wide = np.abs(width) > 1e-9
+        area = self._area(longest, kind) - self._area(shortest, kind)
+        mean = np.where(wide, area / np.where(wide, width, 1), self.reported(shortest, kind))
+        return np.clip(mean, 0, 1)
+
+    def _area(self, lag: Floats | float, kind: str) -> Floats:
+        """The integral of `reported` from 0 to the lag."""
+        missing = np.r_[0, np.cumsum(1 - self.shares[kind])] / DAYS_A_YEAR
+        return np.maximum(lag, 0) - np.interp(lag, np.arange(len(missing)) / DAYS_A_YEAR, missing)
+
+
+def fit_delay(book: Book, settings: Settings) -> ReportingDelay:
+    """A distribution for each kind of contract."""
+    shares, notes = {}, []
+    for kind in (WARRANTY, SERVICE_PLAN):
+        claims = book.claims[book.claims["kind"] == kind]
+        loss = claims["loss_date"].to_numpy("datetime64[D]")
+        delay = (claims["report_date"].to_numpy("datetime64[D]") - loss).astype(int).clip(0)
+        window = (np.datetime64(book.valuation_date) - loss).astype(int)
+        shares[kind] = delay_distribution(delay, window)
+        if len(claims) and not delay.any():
+            notes.append(f"No {kind} claim was reported after its day, so none is taken as late.")
+        elif len(claims) and 2 * np.quantile(delay, 0.99) > window.max():
+            notes.append(
+                f"The {kind} claims go back only {window.max()} days. Longer reporting delays "
+                "cannot be seen yet, so late claims may be understated."
+            )
+    return ReportingDelay(shares, tuple(notes))
+
+
+def delay_distribution(delay: Ints, window: Ints) -> Floats:
+    """P(delay ≤ d) for d = 0, 1, ..., where a claim is seen only if delay ≤ window.
+
+    Lynden-Bell's product-limit estimator: F(d) = Π over k > d of (1 − n_k / r_k), where n_k claims
+    took k days, out of r_k that took no longer and could have been seen to take k.
+    """
+    days = int(delay.max(initial=0)) + 1
+    taking = np.bincount(delay, minlength=days)
+    no_longer = np.cumsum(taking)
+    too_recent = np.cumsum(np.bincount(window.clip(0, days) + 1, minlength=days))[:days]
+    # One slow claim among a young book's first few must not multiply everything since.
+    at_risk = np.maximum(no_longer - too_recent, np.minimum(no_longer, _FEWEST_AT_RISK))
+    earlier = 1 - taking / np.maximum(at_risk, 1)
+    return np.r_[np.cumprod(earlier[:0:-1])[::-1], 1.0]

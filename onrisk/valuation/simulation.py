@@ -1,0 +1,71 @@
+"""A method's scenarios, under the shocks that every product and method shares."""
+
+import numpy as np
+import pandas as pd
+
+from onrisk.arrays import Floats
+from onrisk.book.known import Book
+from onrisk.book.settings.root import Settings
+from onrisk.methods.base import Forecast, Method
+from onrisk.streams import stream
+from onrisk.valuation.amounts import inflated, inflation_of
+from onrisk.valuation.compound import lognormal_factors, product_cells
+
+
+def simulate(
+    method: Method,
+    book: Book,
+    forecast: Forecast,
+    product: str,
+    settings: Settings,
+    count: int | None = None,
+) -> Floats:
+    """A product's undiscounted cost by scenario and future quarter, inflation included.
+
+    Every shock has a mean of 1, so the scenarios scatter about the best estimate. Scenario s is
+    the same world for every product and method: add them up for the whole book.
+    """
+    count, seed = count or settings.valuation.scenarios, settings.valuation.seed
+    # Two methods number their parameters' errors alike, yet those errors are unrelated.
+    own_seed = int(stream(seed, "method", type(method).__name__).integers(2**62))
+    at_valuation_prices = method.scenarios(book, forecast, product, count, own_seed)
+
+    row, cells = product_cells(book, forecast, product)
+    nominal = inflated(cells, inflation_of(forecast, settings))
+    growth = quarterly_ratio(cells["quarter"], nominal, cells["cost"], book.future_quarters)
+    scenarios = at_valuation_prices * growth
+    for name, loadings in _shocks(book, forecast, row, settings).items():
+        scenarios *= lognormal_factors(loadings, count, stream(seed, "shock", name))
+    return scenarios
+
+
+def quarterly_ratio(quarter: pd.Series, top: pd.Series, bottom: pd.Series, quarters: int) -> Floats:
+    """Σ top / Σ bottom over each quarter's cells, so that a factor by quarter keeps the total."""
+    above, below = (np.bincount(quarter - 1, amount, quarters) for amount in (top, bottom))
+    return np.divide(above, below, out=np.ones(quarters), where=below != 0)
+
+
+def _shocks(book: Book, forecast: Forecast, row: int, settings: Settings) -> dict[str, Floats]:
+    """Each shock's loadings, by quarter and standard normal error."""
+    quarters, chosen = book.future_quarters, settings.simulation
+    rates = chosen.inflation_sd * _autoregression(chosen.inflation_persistence**0.25, quarters)
+    calendar_sd = max(chosen.calendar_sd, forecast.risk.calendar_sd)
+
+    # A trend fitted too low has also put today's prices too low, whatever inflation is assumed.
+    today = forecast.risk.trend_loadings
+    trend = np.full(quarters, 0.0 if today is None else today[row])
+    if settings.valuation.inflation is None:
+        trend += forecast.trend_sd * (np.arange(quarters) + 0.5) / 4
+    return {
+        "inflation": (np.cumsum(rates, axis=0) - rates / 2) / 4,
+        "calendar": calendar_sd * _autoregression(chosen.calendar_persistence, quarters),
+        f"{book.products['kind'].iloc[row]} trend": trend[:, None],
+    }
+
+
+def _autoregression(persistence: float, quarters: int) -> Floats:
+    """Loadings of a stationary series of variance 1, with correlation persistence^lag."""
+    lag = np.subtract.outer(np.arange(quarters), np.arange(quarters))
+    loadings = np.tril(persistence ** np.abs(lag))
+    loadings[:, 1:] *= np.sqrt(1 - persistence**2)
+    return loadings
