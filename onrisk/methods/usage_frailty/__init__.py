@@ -1,0 +1,1 @@
+"""Unseen usage and claims in one likelihood, with a gamma frailty."""

@@ -1,0 +1,129 @@
+"""A book's warranties cut into shards of whole vehicles, and laid out on grids of pace."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from onrisk.arrays import Floats, Ints
+from onrisk.basis.pace import PaceSample
+from onrisk.basis.usage import has_usage_limits
+from onrisk.basis.vehicles import Vehicles
+from onrisk.book.cover import Cover
+from onrisk.book.known import Book
+from onrisk.book.schemas import WARRANTY
+from onrisk.methods.usage_frailty.intensity import term_origin
+from onrisk.methods.usage_frailty.model import Model, warranties
+from onrisk.stats.paths import Paths
+
+_SHARD = 4000
+_REACH = 3.9  # standard deviations
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """Some vehicles, all read or all unread, with their warranties in order of vehicle.
+
+    `owner` is each contract's row of `vehicles`, and `claimant` each claim's row of `contracts`,
+    which in turn are rows of the book. `today` is each contract's age at the valuation date.
+    """
+
+    vehicles: Vehicles
+    pace_matrix: sparse.csr_array
+    contracts: Ints
+    owner: Ints
+    product: Ints
+    today: Floats
+    term_origin: Floats
+    cover: Cover
+    matrix: sparse.csr_array
+    claimant: Ints
+    claim_age: Floats
+    pace_matters: bool
+
+    @property
+    def is_read(self) -> bool:
+        return bool(self.vehicles.trips.ages[0, -1] > 0)
+
+
+def fleets(book: Book, model: Model, vehicles: Vehicles) -> list[Fleet]:
+    """Shards of a fixed size. Vehicles are dealt round, so each shard is a fair sample of its kind."""
+    contracts, rows = book.contracts, warranties(book)
+    vehicle, origin = contracts["vehicle"].to_numpy(), term_origin(contracts)
+    claims = book.claims[book.claims["kind"] == WARRANTY]
+    claimant, claim_age = claims["contract"].to_numpy(), claims["age"].to_numpy()
+    pace_matrix, matrix = model.usage.design.matrix(book, vehicles), model.contract.matrix(book)
+    pace_matters = model.usage.vehicles_read > 0 or has_usage_limits(book)
+
+    shard = np.full(len(vehicles.age), -1)
+    covered = np.unique(vehicle[rows])
+    read = vehicles.trips.counts[covered] > 0
+    for members in (covered[read], covered[~read]):
+        count = max(-(-len(members) // _SHARD), 1)
+        shard[members] = shard.max() + 1 + np.arange(len(members)) % count
+
+    def fleet(own: Ints, claimed: Ints) -> Fleet:
+        own = rows[own]
+        by_vehicle = np.argsort(vehicle[own], kind="stable")
+        position = np.argsort(by_vehicle)[np.searchsorted(own, claimant[claimed])]
+        own = own[by_vehicle]
+        members, owner = np.unique(vehicle[own], return_inverse=True)
+        return Fleet(
+            vehicles.take(members),
+            pace_matrix[members],
+            own,
+            owner,
+            contracts["product_index"].to_numpy()[own],
+            contracts["valuation_age"].to_numpy()[own],
+            origin[own],
+            book.cover.take(own),
+            matrix[own],
+            position,
+            claim_age[claimed],
+            pace_matters,
+        )
+
+    count = int(shard.max()) + 1
+    return list(
+        map(fleet, _members(shard[vehicle[rows]], count), _members(shard[vehicle[claimant]], count))
+    )
+
+
+def _members(labels: Ints, count: int) -> list[Ints]:
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.searchsorted(labels[order], np.arange(1, count)))
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Paths for a fleet's contracts, and what gives each vehicle's paths their prior weights.
+
+    For a vehicle that was read, `sample` is its first reading and `log_weights` are Gauss-Hermite's
+    on what is still unknown. For one that was not, `sample` is the nodes, weighed by their density.
+    """
+
+    paths: Paths
+    sample: PaceSample
+    log_weights: Floats
+
+
+def lay_grid(
+    fleet: Fleet, model: Model, nodes: int, staggered: bool = False, usage_scale: float = 1.0
+) -> Grid:
+    """`staggered` shifts each unread vehicle's nodes, so that their errors cancel in a fit."""
+    vehicles, wander = fleet.vehicles, model.usage.wander
+    means = model.usage.means(fleet.pace_matrix)
+    if fleet.is_read:
+        points, weights = np.polynomial.hermite_e.hermegauss(nodes // 3 + 1)
+        scores = points[None]
+        sample = PaceSample.first_readings(fleet.pace_matrix, vehicles, wander)
+    else:
+        weights = np.ones(nodes if fleet.pace_matters else 1)
+        shift = (vehicles.contract[:, None] * _GOLDEN) % 1 if staggered else np.array([[0.5]])
+        scores = _REACH * (2 * (np.arange(len(weights)) + shift) / len(weights) - 1)
+        paces = means[:, None] + wander.spread * scores
+        sample = PaceSample(fleet.pace_matrix, paces, np.ones((len(means), 1)))
+    paths = Paths.through(vehicles.trips, means, wander, vehicles.age, scores, usage_scale)
+    head_start = (vehicles.age[fleet.owner] - fleet.today)[:, None]
+    return Grid(replace(paths.take(fleet.owner), head_start=head_start), sample, np.log(weights))

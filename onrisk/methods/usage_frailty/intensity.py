@@ -1,0 +1,133 @@
+"""The terms of the log claim rate that do not depend on usage."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, sparse
+
+from onrisk.arrays import Floats, Ints
+from onrisk.basis.pace import factor_terms
+from onrisk.book.known import Book
+from onrisk.stats.design import Design
+from onrisk.stats.penalised import Prior, Term, hats, hats_at
+
+_SINCE_SALE = np.array([0.1, 0.35, 0.7, 1.2, 2, 3, 4.5, 6.5, 9])
+_MOST_CURVES = 16
+_MOST_LEGS = 12
+_OLDEST_VINTAGE = 30
+
+
+@dataclass(frozen=True)
+class ContractEffects:
+    """Level, product, rating factors and vintage: the year in which the vehicle was new."""
+
+    products: int
+    factors: Design
+    vintages: Floats
+
+    @classmethod
+    def of(cls, book: Book, rows: Ints) -> Self:
+        years = book.contracts["in_service_date"].dt.year.to_numpy()[rows]
+        vintages = np.arange(max(years.min(), years.max() - _OLDEST_VINTAGE), years.max() + 1.0)
+        return cls(len(book.products), Design.of(_factors(book).iloc[rows]), vintages)
+
+    def terms(self, level: float) -> list[Term]:
+        each_year = Prior(np.eye(len(self.vintages)), 0.03, 2.0, heavy_tails=True)
+        return [
+            Term("level", (Prior.fixed(3.0),), level),
+            Term("product", (Prior(np.eye(self.products), 0.2),)),
+            *factor_terms(self.factors, "claims"),
+            Term("vintage", (each_year, Prior.line(self.vintages, 0.01, 2.0))),
+        ]
+
+    def matrix(self, book: Book) -> sparse.csr_array:
+        """A row for each of the book's contracts."""
+        product = book.contracts["product_index"].to_numpy()
+        blocks = [
+            sparse.csr_array(np.ones((len(product), 1))),
+            sparse.eye_array(self.products, format="csr")[product],
+            self.factors.matrix(_factors(book)),
+            hats(book.contracts["in_service_date"].dt.year.to_numpy(float), self.vintages),
+        ]
+        return sparse.hstack(blocks, format="csr")
+
+
+def _factors(book: Book) -> pd.DataFrame:
+    """Bills under the deductible are never seen, so one that varies within a product is a factor."""
+    deductible = book.contracts["deductible"].astype(float).fillna(0)
+    varies = deductible.groupby(book.contracts["product_index"]).nunique().max() > 1
+    return book.factors.assign(deductible=deductible) if varies else book.factors
+
+
+@dataclass(frozen=True)
+class TimeEffects:
+    """A curve a product over its term, one over time since sale, the season and the calendar.
+
+    The products' curves keep fitted and actual claims in balance by product and age, and take up
+    what the model leaves out, such as vehicles scrapped. Product p's has `legs[p]` equal legs from
+    `first[p]` to `last[p]` years into its term. The calendar has a passing shock for each of the
+    `quarters` past, and a level that walks on into the future.
+    """
+
+    first: Floats
+    last: Floats
+    legs: Ints
+    quarters: int
+    years: Floats
+
+    @classmethod
+    def of(cls, book: Book, rows: Ints) -> Self:
+        contracts, cover = book.contracts.iloc[rows], book.cover.take(rows)
+        product, origin = contracts["product_index"].to_numpy(), term_origin(contracts)
+        today = contracts["valuation_age"].to_numpy()
+        start = np.minimum(cover.earliest_start, cover.latest_end)
+        first, last = np.full(len(book.products), np.inf), np.zeros(len(book.products))
+        np.minimum.at(first, product, start - origin)
+        np.maximum.at(last, product, np.minimum(cover.latest_end, today + 4) - origin)
+        first = np.minimum(first, last)
+        legs = np.clip(np.round(4 * (last - first)), 0, _MOST_LEGS).astype(int)
+        sold = np.bincount(product, minlength=len(legs))
+        legs[np.argsort(-sold, kind="stable")[_MOST_CURVES:]] = 0
+        longest = max(float((today - cover.sale_age).max()), 0.25)
+        years = np.arange(-np.ceil(longest), min(book.future_quarters / 4, 10) + 1)
+        return cls(first, last, legs, int(4 * longest) + 2, years)
+
+    def terms(self) -> list[Term]:
+        knots = map(np.linspace, self.first, self.last, self.legs + 1)
+        curves = linalg.block_diag(*(Prior.walk(ages, 1.0).root for ages in knots))
+        return [
+            Term("product by age", (Prior(curves, 0.05),)),
+            Term("time since sale", (Prior.walk(np.log(_SINCE_SALE), 0.04),)),
+            Term("calendar level", (Prior.walk(self.years, 0.015, 3.0),)),
+            Term("season", (Prior(np.eye(4) - 0.25, 0.05),)),
+            Term("calendar shock", (Prior(np.eye(self.quarters), 0.03, 2.0),)),
+        ]
+
+    def matrix(
+        self, product: Ints, into_term: Floats, since_sale: Floats, quarter: Ints
+    ) -> sparse.csr_array:
+        """A row a spell. Quarter 0 ends on the valuation date; later ones have no known shock."""
+        along = (into_term - self.first[product]) / np.maximum(self.last - self.first, 1e-9)[
+            product
+        ]
+        starts = np.cumsum(self.legs + 1) - self.legs - 1
+        position = starts[product] + np.clip(along, 0, 1) * self.legs[product]
+        steps = np.arange(1 - self.quarters, quarter.max(initial=0) + 1)
+        calendar = [
+            hats((steps - 0.5) / 4, self.years),
+            sparse.eye_array(4, format="csr")[steps % 4],
+            sparse.eye_array(len(steps), self.quarters, format="csr"),
+        ]
+        blocks = [
+            hats_at(position, int((self.legs + 1).sum())),
+            hats(since_sale, _SINCE_SALE),
+            sparse.hstack(calendar, format="csr")[quarter - steps[0]],
+        ]
+        return sparse.hstack(blocks, format="csr")
+
+
+def term_origin(contracts: pd.DataFrame) -> Floats:
+    """The age from which each contract's term counts."""
+    return np.where(contracts["term_from"] == "sale", np.maximum(contracts["sale_age"], 0), 0)

@@ -1,0 +1,143 @@
+"""The default method for warranties: usage and claims in one likelihood."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from onrisk.arrays import Floats
+from onrisk.basis.bundle import Basis
+from onrisk.basis.usage import usage_notes
+from onrisk.basis.vehicles import Vehicles
+from onrisk.book.known import Book
+from onrisk.book.schemas import WARRANTY
+from onrisk.book.settings.root import Settings
+from onrisk.errors import CannotFitError
+from onrisk.methods.base import Forecast, Method, Risk
+from onrisk.methods.usage_frailty import likelihood
+from onrisk.methods.usage_frailty.fleet import Fleet, fleets
+from onrisk.methods.usage_frailty.forecast import FleetForecast, Outlook, forecast_fleet
+from onrisk.methods.usage_frailty.model import Model
+from onrisk.methods.usage_frailty.spells import Calendar
+from onrisk.stats.penalised import Fit, maximise, spans
+
+_FEW_CLAIMS = 300
+
+
+@dataclass(frozen=True)
+class UsageFrailty(Method):
+    """`errors @ errors.T` is the covariance of `values`, which follow `model.terms()`."""
+
+    model: Model
+    values: Floats
+    errors: Floats
+    calendar_sd: float
+    nodes: int
+    notes: tuple[str, ...]
+
+    @classmethod
+    def fit(cls, book: Book, basis: Basis, settings: Settings) -> Self:
+        """Fit roughly on paths from the readings alone, lay the paths afresh, and fit again."""
+        if not (book.claims["kind"] == WARRANTY).any():
+            raise CannotFitError(
+                f"No warranty claim was reported by {book.valuation_date}, so the claim rate is "
+                "unknown. Value a later quarter, or add the claims of an older book."
+            )
+        nodes, vehicles = settings.usage_frailty.nodes, Vehicles.of(book)
+        model = Model.of(book, basis.usage)
+        shards = fleets(book, model, vehicles)
+        rough = _fit(book, basis, model, shards, nodes, None, 3.0)
+        usage = model.usage.with_values(model.layout().parameters(rough.values).pace)
+        usage, settled = usage.with_wander(usage.design.matrix(book, vehicles), vehicles)
+        model = replace(model, usage=usage)
+        fit = _fit(book, basis, model, shards, nodes, rough, 0.1)
+        if not fit.converged:
+            raise CannotFitError(
+                "usage_frailty did not converge. Try fewer rating factors, or select another "
+                "method under [methods]."
+            )
+        model = replace(model, usage=usage.with_values(model.layout().parameters(fit.values).pace))
+        notes = usage_notes(book, usage, vehicles)
+        if not settled:
+            notes.append("The fit of how usage wanders did not converge.")
+        calendar_sd = fit.scale(model.terms(), "calendar shock")
+        return cls(model, fit.values, fit.errors, calendar_sd, nodes, tuple(notes))
+
+    def effects(self) -> dict[str, Floats]:
+        """The fitted values of each term, on the log scale."""
+        return {name: self.values[span] for name, span in spans(self.model.terms()).items()}
+
+    def forecast(self, book: Book, basis: Basis, usage_scale: float = 1.0) -> Forecast:
+        outlook = Outlook(
+            self.model,
+            self.model.layout().parameters(self.values),
+            2 * self.nodes + 5,
+            usage_scale,
+            float(np.exp(self.calendar_sd**2 / 2)),
+            len(book.products),
+            _past(book, self.model),
+            Calendar(1, book.quarter_edges(0, book.future_quarters)),
+            basis.delay,
+            basis.cancellation,
+            basis.severity,
+        )
+        parts = basis.pool.map(forecast_fleet, fleets(book, self.model, Vehicles.of(book)), outlook)
+        cells = _in_order([part.cells for part in parts])
+        fitted = pd.concat([part.fitted for part in parts]).groupby(["product_index", "quarter"])
+        return Forecast(
+            cells,
+            self._risk(book, basis, cells, parts),
+            basis.severity.trend,
+            basis.severity.trend_sd,
+            past=_in_order([part.past for part in parts]),
+            fitted=fitted.sum().reset_index(),
+        )
+
+    def _risk(
+        self, book: Book, basis: Basis, cells: pd.DataFrame, parts: list[FleetForecast]
+    ) -> Risk:
+        dispersion = np.zeros(len(book.contracts))
+        for part in parts:
+            dispersion[part.past["contract"]] = part.dispersion
+        costs = np.zeros((len(book.products), book.future_quarters))
+        product = book.contracts["product_index"].to_numpy()[cells["contract"]]
+        np.add.at(costs, (product, cells["quarter"].to_numpy() - 1), cells["cost"].to_numpy())
+        slopes = np.sum([part.slopes for part in parts], axis=0) @ self.errors[:-1]
+        loadings = slopes / np.where(costs > 0, costs, np.inf)[..., None]
+        return basis.severity.risk(book, loadings, dispersion, self.calendar_sd)
+
+
+def _fit(
+    book: Book,
+    basis: Basis,
+    model: Model,
+    shards: list[Fleet],
+    nodes: int,
+    start: Fit | None,
+    tolerance: float,
+) -> Fit:
+    layout, terms = model.layout(), model.terms()
+    histories = basis.pool.map(
+        likelihood.History.for_fit, shards, model, _past(book, model), basis.delay, nodes
+    )
+    guess = np.concatenate([np.broadcast_to(term.centre, term.size) for term in terms])
+    guess[: len(model.usage.values)] = model.usage.values
+    with basis.pool.hold(histories) as over:
+
+        def objective(values: Floats) -> tuple[float, Floats]:
+            parts = over(likelihood.log_likelihood, layout.parameters(values))
+            return sum(value for value, _ in parts), np.sum([slope for _, slope in parts], axis=0)
+
+        def information(values: Floats) -> Floats:
+            return np.sum(over(likelihood.information, layout.parameters(values)), axis=0)
+
+        return maximise(objective, information, terms, start or guess, tolerance)
+
+
+def _past(book: Book, model: Model) -> Calendar:
+    return Calendar(1 - model.time.quarters, book.quarter_edges(-model.time.quarters, 0))
+
+
+def _in_order(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(frames).sort_values("contract", kind="stable", ignore_index=True)

@@ -1,0 +1,89 @@
+"""The model's terms, and where each lies in its vector of values."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from onrisk.arrays import Floats, Ints
+from onrisk.basis.usage import UsageModel
+from onrisk.book.known import Book
+from onrisk.book.schemas import WARRANTY
+from onrisk.methods.usage_frailty.intensity import ContractEffects, TimeEffects
+from onrisk.methods.usage_frailty.surface import Surface
+from onrisk.stats.penalised import Prior, Term
+
+_USUAL_FRAILTY = 0.4
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """The values by part, with the surface as a rate a cell, and the frailty's variance."""
+
+    pace: Floats
+    contract: Floats
+    time: Floats
+    cell_rates: Floats
+    frailty: float
+
+
+@dataclass(frozen=True)
+class Model:
+    """A claim rate of frailty · exp(contract effects + time effects + surface), while on risk.
+
+    `usage` lays out the paths on which the likelihood is integrated. `level` is a first guess at
+    the log rate.
+    """
+
+    usage: UsageModel
+    contract: ContractEffects
+    time: TimeEffects
+    surface: Surface
+    level: float
+
+    @classmethod
+    def of(cls, book: Book, usage: UsageModel) -> Self:
+        rows = warranties(book)
+        cover, today = book.cover.take(rows), book.contracts["valuation_age"].to_numpy()[rows]
+        years = np.maximum(np.minimum(cover.latest_end, today) - cover.earliest_start, 0).sum()
+        claims = int((book.claims["kind"] == WARRANTY).sum())
+        return cls(
+            usage,
+            ContractEffects.of(book, rows),
+            TimeEffects.of(book, rows),
+            Surface.of(book, usage.design.typical, usage.vehicles_read > 0),
+            float(np.log(claims / max(years, 0.01))),
+        )
+
+    def _parts(self) -> list[list[Term]]:
+        return [
+            self.usage.design.terms(),
+            self.contract.terms(self.level),
+            self.time.terms(),
+            self.surface.terms(),
+            [Term("frailty", (Prior.fixed(1.5),), np.log(_USUAL_FRAILTY))],
+        ]
+
+    def terms(self) -> list[Term]:
+        return [term for part in self._parts() for term in part]
+
+    def layout(self) -> "Layout":
+        sizes = [sum(term.size for term in part) for part in self._parts()]
+        return Layout(np.cumsum(sizes)[:-1], self.surface.matrix(self.usage.wander))
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where the parts' values end, and the surface's columns by cell."""
+
+    cuts: Ints
+    surface: Floats
+
+    def parameters(self, values: Floats) -> Parameters:
+        pace, contract, time, surface, frailty = np.split(values, self.cuts)
+        cell_rates = np.exp(self.surface @ surface)
+        return Parameters(pace, contract, time, cell_rates, np.exp(frailty[0]))
+
+
+def warranties(book: Book) -> Ints:
+    return np.flatnonzero(book.contracts["kind"] == WARRANTY)

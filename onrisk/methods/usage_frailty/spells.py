@@ -1,0 +1,138 @@
+"""Time on risk, by contract, calendar quarter and path of usage."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from onrisk.arrays import Floats, Ints
+from onrisk.methods.usage_frailty.fleet import Fleet
+from onrisk.methods.usage_frailty.model import Model, Parameters
+from onrisk.stats.paths import Paths
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Quarter `first + j` runs from `edges[j]` to `edges[j + 1]` years after the valuation date."""
+
+    first: int
+    edges: Floats
+
+    def index(self, years: Floats) -> Ints:
+        return np.clip(np.searchsorted(self.edges, years, "right") - 1, 0, len(self.edges) - 2)
+
+
+@dataclass(frozen=True)
+class Spells:
+    """A row for each contract and quarter that some path spends on risk, in that order.
+
+    It runs from `opens` to `closes`, in years after the valuation date. `exposure` is the years on
+    risk and `cells` the cell of the surface, on each path.
+    """
+
+    contract: Ints
+    quarter: Ints
+    opens: Floats
+    closes: Floats
+    exposure: Floats
+    cells: Ints
+    matrix: sparse.csr_array
+
+    @classmethod
+    def of(
+        cls,
+        fleet: Fleet,
+        model: Model,
+        paths: Paths,
+        window: tuple[Floats, Floats],
+        calendar: Calendar,
+    ) -> Self:
+        """`window` is in years after the valuation date. Every claim has a spell."""
+        start, end = window
+        earliest = np.where(end > start, start, np.inf).min(axis=1)
+        latest = np.where(end > start, end, -np.inf).max(axis=1)
+        claimed = claim_times(fleet)
+        np.minimum.at(earliest, fleet.claimant, claimed - 1e-6)
+        np.maximum.at(latest, fleet.claimant, claimed + 1e-6)
+        earliest = np.maximum(earliest, calendar.edges[0])
+        latest = np.minimum(latest, calendar.edges[-1])
+        first, last = calendar.index(earliest + 1e-9), calendar.index(latest - 1e-9)
+        counts = np.where(latest > earliest + 1e-8, last - first + 1, 0)
+        contract = np.repeat(np.arange(len(counts)), counts)
+        step = np.arange(len(contract)) + (first + counts - np.cumsum(counts))[contract]
+        opens = np.maximum(calendar.edges[step], earliest[contract])
+        closes = np.minimum(calendar.edges[step + 1], latest[contract])
+
+        leaves = np.minimum(end.astype(np.float32)[contract], closes[:, None], dtype=np.float32)
+        enters = np.maximum(start.astype(np.float32)[contract], opens[:, None], dtype=np.float32)
+        age = np.maximum(fleet.today[contract] + (opens + closes) / 2, 0)
+        cells = model.surface.cells(age, paths.usage_of(contract, age), paths.wander)
+        matrix = model.time.matrix(
+            fleet.product[contract],
+            age - fleet.term_origin[contract],
+            age - fleet.cover.sale_age[contract],
+            step + calendar.first,
+        )
+        exposure = np.maximum(leaves - enters, 0)
+        return cls(contract, step + calendar.first, opens, closes, exposure, cells, matrix)
+
+    def log_rates(self, contract_matrix: sparse.csr_array, parameters: Parameters) -> Floats:
+        """Each spell's log claim rate, but for the surface and the frailty."""
+        return (contract_matrix @ parameters.contract)[
+            self.contract
+        ] + self.matrix @ parameters.time
+
+    def expected(self, contract_matrix: sparse.csr_array, parameters: Parameters) -> Floats:
+        """Claims on each path, at a frailty of 1."""
+        claims = parameters.cell_rates.take(self.cells)
+        claims *= self.exposure
+        claims *= np.exp(self.log_rates(contract_matrix, parameters))[:, None]
+        return claims
+
+    def scores(
+        self,
+        contract_matrix: sparse.csr_array,
+        surface: Floats,
+        weights: Floats,
+        groups: sparse.csr_array | None,
+    ) -> Floats:
+        """Σ weights · ∂ log rate / ∂ values, over the spells in each row of `groups`, or all."""
+        paths, contracts = weights.shape[1], contract_matrix.shape[0]
+        totals = weights @ np.ones(paths)
+        if groups is None:
+            by_contract = np.bincount(self.contract, totals, contracts)
+            by_cell = np.bincount(self.cells.ravel(), weights.ravel(), len(surface))
+            return np.r_[by_contract @ contract_matrix, totals @ self.matrix, by_cell @ surface][
+                None
+            ]
+
+        def gather(data: Floats, columns: Ints, width: int) -> sparse.csr_array:
+            entries = (data.ravel(), columns.ravel(), groups.indptr * data.shape[1])
+            return sparse.csr_array(entries, shape=(groups.shape[0], width))
+
+        rows = groups.indices
+        blocks = [
+            (
+                gather(totals[rows, None], self.contract[rows], contracts) @ contract_matrix
+            ).toarray(),
+            (gather(totals[rows, None], rows, len(totals)) @ self.matrix).toarray(),
+            gather(weights[rows], self.cells[rows], len(surface)) @ surface,
+        ]
+        return np.hstack(blocks)
+
+
+def claim_times(fleet: Fleet) -> Floats:
+    return np.minimum(fleet.claim_age - fleet.today[fleet.claimant], -1e-5)
+
+
+def windows(fleet: Fleet, paths: Paths) -> tuple[Floats, Floats]:
+    """When each contract's cover starts and ends on each path, in years after the valuation."""
+    start, end = fleet.cover.window(paths)
+    return start - fleet.today[:, None], end - fleet.today[:, None]
+
+
+def membership(labels: Ints, count: int) -> sparse.csr_array:
+    """A row a group, with a 1 for each member."""
+    entries = (np.ones(len(labels)), (labels, np.arange(len(labels))))
+    return sparse.csr_array(entries, shape=(count, len(labels)))
