@@ -23,7 +23,7 @@ MISSING = ALWAYS_MISSING | {
 }
 
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00\x02-\x08\x0e-\x1f\x7f\xad\u200b\u200e\u200f\ufeff]")
-_UNTIDY = r"[^\x01\x20-\x7e]|  |^=\""
+_UNTIDY = r"[^\x01\x20-\x7e]|  |^ | $|^=\""
 
 
 def tidy(text: str) -> str:
@@ -36,6 +36,11 @@ def tidy(text: str) -> str:
 def fold(text: str) -> str:
     """Text for comparing, free of letter case and full-width forms."""
     return unicodedata.normalize("NFKC", text).casefold()
+
+
+def likeness(name: str) -> str:
+    """What spellings of one name share. Other punctuation counts: Gold+ is not Gold."""
+    return fold(name).rstrip(".")
 
 
 def shown(text: str) -> str:

@@ -75,17 +75,8 @@ class Parser:
 
     def _read_dates(self, source: Source) -> None:
         dates = self.dates[source.column.name]
-        order: str | None = self.options.date_order
-        # A header outlives the re-saving that rewrites the dates below it, so cells come first.
-        if (
-            order is None
-            and source.label == "ymd"
-            and all("ymd" in r for r in dates.ordered.values())
-        ):
-            order = "ymd"
-        proven = {found for other in self.dates.values() for found in other.proofs}
-        hinted = {source.label} & {"dmy", "mdy"}
-        dates.read(order or dates.settle(proven or hinted, self.section))
+        order = self.options.date_order
+        dates.read(order or dates.settle(self.dates.values(), source.label, self.section))
 
     def _read_numbers(self, source: Source) -> None:
         column, numbers = source.column, self.numbers[source.column.name]

@@ -124,8 +124,13 @@ class Dates:
         }
         return {order: texts for order, texts in proofs.items() if texts}
 
-    def settle(self, file_orders: Collection[str], section: str) -> str:
-        """The order that the column proves, or else the one that the file's other dates prove."""
+    def settle(self, others: Collection["Dates"], hint: str, section: str) -> str:
+        """The order that the column proves, or else that the file's `others` prove.
+
+        The header's `hint` comes last, since it outlives a re-saving that rewrites the dates.
+        """
+        if hint == "ymd" and all("ymd" in readings for readings in self.ordered.values()):
+            return hint
         setting = f'date_order = "dmy", "mdy" or "ymd" under [{section}]'
         proofs = self.proofs
         if len(proofs) > 1:
@@ -133,7 +138,8 @@ class Dates:
                 f"{self._example(proofs['dmy'])} is day first, but {self._example(proofs['mdy'])} "
                 f"is month first. Write them all one way, or set {setting} to reject the others."
             )
-        orders = set(proofs or file_orders)
+        proven = {order for other in others for order in other.proofs}
+        orders = set(proofs) or proven or {hint} & {"dmy", "mdy"}
         order = min(orders) if len(orders) == 1 else None
         doubtful = [t for t, r in self.ordered.items() if r.get("dmy") != r.get("mdy")]
         if order is None and doubtful:
@@ -142,7 +148,7 @@ class Dates:
                 f"settles it. Set {setting}."
             )
         order = order or "dmy"
-        if self._may_be_year_first(order):
+        if self.ordered and _may_be_year_first(others, order):
             raise self._error(
                 f"{self._example(self.ordered)} may be {ORDERS[order]} or year first. "
                 f"Set {setting}."
@@ -157,6 +163,8 @@ class Dates:
         return order
 
     def read(self, order: str) -> None:
+        if pc.any(pc.match_substring_regex(self.cells.texts, r":\d\d ?(?:Z|UTC|[+-]\d)")).as_py():
+            self.cells.note("each date is taken as written, whatever its time zone.")
         outcomes = [self._outcome(text, order) for text in self.parsed]
         for index, day in enumerate(self._days.indices.to_pylist()):
             if day is None:
@@ -180,15 +188,6 @@ class Dates:
         kind = f"a date with the {ORDERS[order]}" if readings else "a date"
         return None, f"is not {kind}: write it as 2021-02-03"
 
-    def _may_be_year_first(self, order: str) -> bool:
-        """21-02-03 fits either. Under the wrong order the days, read as years, span decades."""
-        readings = self.ordered.values()
-        if not readings or not all("ymd" in reading for reading in readings):
-            return False
-        years = {key: [r[key].year for r in readings if key in r] for key in (order, "ymd")}
-        spans = {key: max(found) - min(found) for key, found in years.items() if found}
-        return order not in spans or spans["ymd"] < spans[order]
-
     def _half_converted(self) -> list[str]:
         """A spreadsheet set to the other order converts 03/02/2021, wrongly, but not 25/02/2021."""
         converted = {
@@ -210,3 +209,13 @@ class Dates:
 
     def _error(self, sentence: str) -> BookError:
         return BookError(self.cells.say(sentence))
+
+
+def _may_be_year_first(columns: Collection[Dates], order: str) -> bool:
+    """21-02-03 fits either. Under the wrong order the days, read as years, span decades."""
+    readings = [reading for column in columns for reading in column.ordered.values()]
+    if not all("ymd" in reading for reading in readings):
+        return False
+    years = {key: [r[key].year for r in readings if key in r] for key in (order, "ymd")}
+    spans = {key: max(found) - min(found) for key, found in years.items() if found}
+    return order not in spans or spans["ymd"] < spans[order]

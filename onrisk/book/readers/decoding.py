@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from contextlib import suppress
 
 from onrisk.errors import BookError
 
@@ -12,7 +13,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "cp949", "cp950", "gbk"]
+_LIKELIEST_PAGES = ["cp1251", "cp932", "cp949", "gbk"]
+_OTHER_PAGES = [*_LIKELIEST_PAGES, "cp1253", "cp1255", "cp1256", "cp874", "cp950"]
+_NOT_LATIN = re.compile(rb"[\x80-\xff]{3}|[\x81-\x83\x87-\x89\x8f\x90][\x40-\xff]")
+# Letters in cp1250 that in cp1252 would be signs in the middle of a word.
+_POLISH = re.compile(rb"[a-z][\xb3\xb9\xbf][a-z]")
 _FOREIGN_WORD = re.compile(rb"(?<![A-Za-z])[A-Za-z]*+[\x80-\xff][A-Za-z\x80-\xff]*+")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
@@ -27,7 +32,7 @@ def decode(data: bytes, name: str, encoding: str | None, remedy: str) -> tuple[s
     data = data.removeprefix(codecs.BOM_UTF8)
     encoding = _evident_encoding(data) or encoding
     if encoding is None:
-        text, how = _infer(data)
+        text, how = _infer(data, name, remedy)
         notes.append(f"{name} is not in UTF-8 and was read as {how}. If that is wrong, {remedy}.")
     else:
         try:
@@ -59,33 +64,34 @@ def _evident_encoding(data: bytes) -> str | None:
     return "utf-8"
 
 
-def _infer(data: bytes) -> tuple[str, str]:
+def _infer(data: bytes, name: str, remedy: str) -> tuple[str, str]:
     """Judge by the distinct words outside ASCII, so that the order of rows has no say."""
     words = sorted(set(_FOREIGN_WORD.findall(data)))
     broken = [word for word in words if _STRAY_BYTE.search(word.decode("utf-8", "surrogateescape"))]
     if 2 * len(broken) <= len(words):
         text = _STRAY_BYTE.sub(_western_letter, data.decode("utf-8", "surrogateescape"))
         return text, f"UTF-8 mixed with cp1252 ({broken[0][:40].decode('cp1252', 'replace')!r})"
-    page = _code_page(broken)
-    example = max(broken, key=len)[:40].decode(page, "replace")
-    try:
-        text = data.decode(page)
-    except UnicodeDecodeError:
-        # Latin-1 keeps distinct names distinct, which is all that a reserve needs of them.
-        page, text = "latin-1", data.decode("latin-1")
-    return text, f"{page} ({example!r})"
+    example = max(broken, key=len)[:40]
+    for page in _code_pages(broken):
+        with suppress(UnicodeDecodeError):
+            return data.decode(page), f"{page} ({example.decode(page, 'replace')!r})"
+    row = len(data[: data.index(example) + 1].splitlines())
+    readings = (f"{example.decode(page, 'replace')!r} in {page}" for page in _LIKELIEST_PAGES)
+    raise BookError(
+        f"{name}, row {row}: the file is not in UTF-8, and its code page cannot be told: a word "
+        f"reads {', '.join(readings)}. Save it as UTF-8, or {remedy}."
+    )
 
 
 def _western_letter(stray: re.Match[str]) -> str:
     return bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace")
 
 
-def _code_page(words: list[bytes]) -> str:
-    """Western words have an accent here and there; other scripts have runs of high bytes."""
-    runs = [word for word in words if re.search(rb"[\x80-\xff]{3}", word)]
-    if 3 * len(runs) < len(words):
-        return "cp1252"
+def _code_pages(words: list[bytes]) -> list[str]:
+    """Latin words have an accent here and there. Other scripts need enough text to tell apart."""
+    if 3 * sum(bool(_NOT_LATIN.search(word)) for word in words) < len(words):
+        return ["cp1250"] if any(map(_POLISH.search, words)) else ["cp1252", "cp1250"]
     from charset_normalizer import from_bytes
 
-    best = from_bytes(b" ".join(words[:2000]), cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else "cp1252"
+    best = from_bytes(b" ".join(words[:2000]), cp_isolation=_OTHER_PAGES).best()
+    return [best.encoding] if best and best.coherence >= 0.5 and len(words) >= 20 else []

@@ -2,14 +2,16 @@
 
 import difflib
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 from onrisk.book.readers.cells import STORED, fold, shown, tidy
 from onrisk.book.readers.units import currencies_of, unit_of
 from onrisk.tables import Column
 
 SEARCHED_ROWS = 100
+_GUESSED_ROWS = 25
 
 # Only ever suggested: "cost" or "start date" could mean something else in someone's system.
 _ID = "id,no,nr,num,number,ref,reference,"
@@ -42,7 +44,7 @@ _SYNONYMS = {
     "service_months": ("service interval,interval/months",),
     "service_usage": ("service interval,interval,service/km,miles,hours",),
 }
-_LABELLED = re.compile(r"(.*?)(?:[(\[]([^()\[\]]*)[)\]]|[ _-]([^ _-]+))")
+_LABELLED = re.compile(r"(.*?)(?:[(\[]([^()\[\]]*)[)\]]|[ _-]([^ _()\[\]-]+))")
 _DATE_FORMS = {"ddmm": "dmy", "mmdd": "mdy", "yymm": "ymd", "yyyy": "ymd"}
 
 
@@ -76,6 +78,7 @@ def _words(header: str) -> str:
     return " ".join(sorted(word for word in words if word != "of"))
 
 
+@cache
 def _synonyms(name: str) -> set[str]:
     """Each entry of `_SYNONYMS` is first words, a slash, and the words that may follow any."""
     found = {_words(name)}
@@ -138,13 +141,12 @@ class Wanted:
         found = self.locate(named)
         return self.complete(named), len(found) + len(self.suggest(named)), len(named)
 
-    def find_header(self, rows: Iterable[Sequence[str]]) -> int:
+    def find_header(self, rows: Sequence[Sequence[str]]) -> int:
         """The index of the first row with every required column, or else of the likeliest."""
-        fits = []
         for index, row in enumerate(rows):
             if self.complete(row):
                 return index
-            fits.append(self.fit(row))
+        fits = [self.fit(row) for row in rows[:_GUESSED_ROWS]]
         return fits.index(max(fits)) if fits else 0
 
     def absent(self, name: str, header: Sequence[str]) -> str:

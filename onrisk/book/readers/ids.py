@@ -8,7 +8,7 @@ from decimal import Decimal
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from onrisk.book.readers.cells import ALWAYS_MISSING, MISSING, STORED, Cells, fold, shown, where
+from onrisk.book.readers.cells import ALWAYS_MISSING, MISSING, STORED, Cells, likeness, shown, where
 
 _EXPONENT = r"^\x01?\d(?:[.,]\d+)?[eE]\+\d\d$"
 _NUMERIC = r"^(?:\d+|\d{1,3}(?:[, ']\d{3})+)(?:[.,]0+)?$"
@@ -29,10 +29,12 @@ def read_ids(cells: Cells, known: Collection[str] | None, *, is_name: bool) -> N
     if numeric:
         _match_numbers(cells, numeric, _numeric(values), _numeric(targets))
     if is_name:
-        spellings = _grouped(targets.to_pylist(), fold)
+        spellings = _grouped(targets.to_pylist(), likeness)
         for index, text in unmatched.items():
-            if len(found := spellings.get(fold(text), ())) == 1:
-                cells.put(index, min(found), "matched to a name that differs only by case")
+            if len(found := spellings.get(likeness(text), ())) == 1:
+                cells.put(
+                    index, min(found), "matched to a name that differs only by case or a full stop"
+                )
 
 
 def _repair(cells: Cells, targets: pa.Array) -> None:
@@ -92,8 +94,8 @@ def _value(text: str) -> str:
     return _digits(text).lstrip("0")
 
 
-def _grouped(ids: Iterable[str], likeness: Callable[[str], str]) -> dict[str, set[str]]:
+def _grouped(ids: Iterable[str], group_of: Callable[[str], str]) -> dict[str, set[str]]:
     groups = defaultdict(set)
     for text in ids:
-        groups[likeness(text)].add(text)
+        groups[group_of(text)].add(text)
     return groups

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from onrisk.book.readers.cells import ALWAYS_MISSING, MISSING, Cells, fold
+from onrisk.book.readers.cells import ALWAYS_MISSING, MISSING, Cells, likeness
 from onrisk.book.readers.headers import key
 
 _OTHER_WORDS = {
@@ -32,9 +32,9 @@ def read_text(cells: Cells) -> None:
     spellings: dict[str, Counter[str]] = defaultdict(Counter)
     for text, times in zip(texts, np.bincount(cells.codes, minlength=len(texts)), strict=True):
         if text and len(text) > 2:
-            spellings[fold(text)][text] += times
+            spellings[likeness(text)][text] += times
     for index, text in enumerate(texts):
-        if text and len(alike := spellings[fold(text)]) > 1:
-            commonest = max(sorted(alike), key=alike.__getitem__)
+        if text and len(alike := spellings[likeness(text)]) > 1:
+            commonest = max(alike, key=lambda one: (alike[one], -len(one.encode()), one))
             if text != commonest:
-                cells.put(index, commonest, "read as a commoner spelling in another case")
+                cells.put(index, commonest, "read as a commoner spelling of the same word")

@@ -9,11 +9,11 @@ from onrisk.book.readers.cells import STORED, Cells, fold
 
 MARKS = (".", ",")
 _LARGEST = Decimal(10) ** 13
-_PLACES = Decimal(10) ** -14
+_SMALLEST = Decimal(10) ** -20
 
 # Canonical as it stands. Three decimals are left out, since 1.234 may be a thousand and more.
 _WHOLE = r"0|-?[1-9]\d{0,12}"
-_FRACTION = r"-?(?:0|[1-9]\d{0,12})\.(?:\d?|\d{3,13})[1-9]"
+_FRACTION = r"-?(?:0|[1-9]\d{0,12})\.(?:\d?|\d{3,18})[1-9]"
 
 _LABEL = r"(?:[^\d\s.,'()+\-%]+\.?)"
 _WRITTEN = re.compile(
@@ -72,7 +72,7 @@ def parse_number(text: str) -> Number | None:
 
 def plain(value: Decimal) -> str:
     """A decimal with a point, no exponent and no trailing zero."""
-    return f"{value.quantize(_PLACES).normalize():f}" if abs(value) > _PLACES else "0"
+    return f"{value.normalize():f}" if abs(value) >= _SMALLEST else "0"
 
 
 class Numbers:

@@ -33,6 +33,15 @@ def settle_mark(numbers: Numbers, kind: str, context: Context) -> str | None:
     if context.decimal_mark:
         return context.decimal_mark
     setting = f'decimal_mark = "." or "," under [{context.section}]'
+    converted = [index for index, _ in cells.matching(rf"^{STORED}-?[1-9]\d{{0,2}}\.\d{{3}}$")]
+    if converted and "," in proofs:
+        raise BookError(
+            cells.say(
+                f"{cells.example(proofs[','])} is text with a decimal comma, so the spreadsheet "
+                f"has probably taken the thousands in {cells.example(converted)} for decimals. "
+                f"Export the file again or, if it is right, set {setting}."
+            )
+        )
     if not numbers.ambiguous:
         for index in proofs.get(",", ()):
             cells.remark(index, "read with a decimal comma")
@@ -88,6 +97,9 @@ def read_money(numbers: Numbers, mark: str | None, context: Context, currency: s
         cells.put(index, plain(value))
         if label:
             labels.setdefault(label, []).append(index)
+    for index, _ in cells.matching(r"^[^-]*\(|\d ?-(?: ?\D+)?$"):
+        if index not in cells.problems and cells.changes.get(index):
+            cells.remark(index, "read as negative")
     if not labels:
         return
     codes = frozenset.intersection(*(currencies_of(label, currency) for label in labels))

@@ -63,7 +63,8 @@ class _Workbook:
             raise BookError(f"{self.name}: the sheet {title!r} is empty from row {index + 1} on.")
         limits.check_shape(self.name, rows=len(rows), columns=len(rows[0]))
         for row, place, text in _unread_cells(self.archive.read(self.paths[title])):
-            if row < len(rows) and place < len(rows[row]):
+            rows += ([""] * len(rows[0]) for _ in range(len(rows), row + 1))
+            if place < len(rows[row]):
                 rows[row][place] = text
         for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
             for cells in rows[top + 1 : bottom + 1] if left < len(rows[0]) else ():
