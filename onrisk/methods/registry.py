@@ -1,11 +1,11 @@
 """The methods by name. Adding one is a module and a line here."""
 
-import difflib
 import importlib
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from onrisk.book.schemas import SERVICE_PLAN, WARRANTY
+from onrisk.errors import did_you_mean
 
 if TYPE_CHECKING:
     from onrisk.methods.base import Method
@@ -36,20 +36,19 @@ METHODS = {
     "service_schedule": Entry(
         "onrisk.methods.service_schedule.method", "ServiceSchedule", _COUNTS, (SERVICE_PLAN,)
     ),
-    "exposure": Entry("onrisk.methods.exposure.method", "Exposure", _PRICED),
-    "copula": Entry("onrisk.methods.copula.method", "Copula", _PRICED),
+    "exposure": Entry("onrisk.methods.exposure.method", "Exposure", (*_COUNTS, "severity")),
+    "copula": Entry("onrisk.methods.copula.method", "Copula", (*_COUNTS, "severity")),
     "random_effect": Entry("onrisk.methods.random_effect", "RandomEffect", _PANEL),
     "two_part": Entry("onrisk.methods.two_part", "TwoPart", _PANEL),
     "xgboost": Entry("onrisk.methods.xgboost", "Xgboost", _PANEL),
     "random_forest": Entry("onrisk.methods.random_forest", "RandomForest", _PANEL),
     "development": Entry(
-        "onrisk.methods.development", "Development", _PRICED, (WARRANTY, SERVICE_PLAN)
+        "onrisk.methods.development", "Development", _COUNTS, (WARRANTY, SERVICE_PLAN)
     ),
 }
 
 
 def known_method(name: str) -> str:
     if name not in METHODS:
-        nearest = difflib.get_close_matches(name, METHODS, n=1, cutoff=0)[0]
-        raise ValueError(f"no such method; the nearest is {nearest}")
+        raise ValueError(f"no such method. {did_you_mean(name, METHODS)}")
     return name

@@ -6,26 +6,27 @@ Neither has a closed joint survival, but its derivative in the correlation has o
     ∂F̄/∂z = g(Q) / (2π cosh z),   Q = ((x + y)²(1 + e^−2z) + (x − y)²(1 + e^2z)) / 4,
 
 where g(Q) is exp(−Q/2), or (1 + Q/ν)^(−ν/2) for any real ν. Integrating up from ρ = −1, or from
-independence, adds only positive terms, so a small survival keeps its relative precision.
+independence, adds only positive terms, so a small survival keeps its relative precision. The t
+has no independence to start from; where ρ is strong it comes down from ρ = 1, which is nearer.
 """
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 from scipy import special
 
 from onrisk.arrays import Floats
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
-_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 _SPLINE_KNOTS = 200
+_STRONG = 0.5
 
 
 def gaussian_survival(a: Floats, b: Floats, rho: float) -> Floats:
     x, y = _normal_score(a), _normal_score(b)
     if rho >= 0:
-        return np.exp(-a) * np.exp(-b) + _integrate(x, y, _above_zero(rho), _gaussian_kernel)
-    return _countermonotone(a, b) + _integrate(x, y, _below_zero(rho), _gaussian_kernel)
+        return np.exp(-a) * np.exp(-b) + _integrate(x, y, _from_zero(rho), _gaussian_kernel)
+    return _countermonotone(a, b) + _integrate(x, y, _from_minus_one(rho, 40), _gaussian_kernel)
 
 
 def gaussian_log_density(a: Floats, b: Floats, rho: float) -> Floats:
@@ -35,11 +36,14 @@ def gaussian_log_density(a: Floats, b: Floats, rho: float) -> Floats:
 
 def student_survival(a: Floats, b: Floats, rho: float, df: float) -> Floats:
     def kernel(distance: Floats) -> Floats:
-        return np.exp(-df / 2 * np.log(1 + distance / df))
+        return np.exp(np.maximum(-df / 2 * np.log(1 + distance / df), -700.0))
 
     x, y = _student_score(a, df), _student_score(b, df)
-    survival = _countermonotone(a, b) + _integrate(x, y, _below_zero(min(rho, 0.0)), kernel)
-    return survival + _integrate(x, y, _above_zero(rho), kernel) if rho > 0 else survival
+    if rho > _STRONG:
+        # Reflecting y turns the stretch from ρ to 1 into one from −1 to −ρ.
+        return np.exp(-np.maximum(a, b)) - _integrate(x, -y, _from_minus_one(-rho, 20), kernel)
+    below = _countermonotone(a, b) + _integrate(x, y, _from_minus_one(min(rho, 0.0), 40), kernel)
+    return below + _integrate(x, y, _from_zero(rho), kernel) if rho > 0 else below
 
 
 def student_log_density(a: Floats, b: Floats, rho: float, df: float) -> Floats:
@@ -62,16 +66,22 @@ def _countermonotone(a: Floats, b: Floats) -> Floats:
     return np.maximum(np.exp(-a) + np.expm1(-b), 0.0)
 
 
-def _above_zero(rho: float) -> tuple[Floats, Floats]:
+@cache
+def _gauss_legendre(count: int) -> tuple[Floats, Floats]:
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    return (nodes + 1) / 2, weights / 2
+
+
+def _from_zero(rho: float) -> tuple[Floats, Floats]:
     """Nodes in z, with weights for dz / cosh z, from correlation 0 up to `rho`."""
-    top = np.arctanh(rho)
-    return top * _NODES, top * _WEIGHTS / np.cosh(top * _NODES)
+    top, (nodes, weights) = np.arctanh(rho), _gauss_legendre(16)
+    return top * nodes, top * weights / np.cosh(top * nodes)
 
 
-def _below_zero(rho: float) -> tuple[Floats, Floats]:
-    """The same from −1 up to `rho`, in the angle arccos(−ρ), crowded towards the steep end."""
-    top = np.arccos(-rho)
-    return np.log(np.tan(top * _NODES**2 / 2)), 2 * top * _NODES * _WEIGHTS
+def _from_minus_one(rho: float, count: int) -> tuple[Floats, Floats]:
+    """The same from −1, in the angle arccos(−ρ), crowded towards the steep end."""
+    top, (nodes, weights) = np.arccos(-rho), _gauss_legendre(count)
+    return np.log(np.tan(top * nodes**2 / 2)), 2 * top * nodes * weights
 
 
 def _integrate(

@@ -40,10 +40,11 @@ class MeanCumulative:
         margin = special.ndtri((1 + level) / 2) * self.standard_error
         return self.mean - margin, self.mean + margin
 
-    def accumulate(self, time: Floats) -> Floats:
+    def accumulate(self, time: Floats, value: Floats) -> Floats:
         """The function of other events among the same units at risk, such as simulated ones."""
-        totals = _totals(self.edges, time, np.ones(len(time)))
-        return np.cumsum(totals * _reciprocal(self.at_risk, self.observed))
+        return np.cumsum(
+            _totals(self.edges, time, value) * _reciprocal(self.at_risk, self.observed)
+        )
 
 
 def mean_cumulative_function(
@@ -105,22 +106,21 @@ def hu_lawless(
     ]
 
 
-def share_at_risk(edges: Floats, entry: Floats, leave: Floats, chance: Floats) -> Floats:
-    """δ for units that each have several possible windows (entry, leave], one a column.
+def share_at_risk(edges: Floats, entry: Floats, leave: Floats) -> Floats:
+    """δ for units that each have several equally likely windows (entry, leave], one a column.
 
     It is the expected share of each bin that a unit's window overlaps.
     """
     units, bins = len(entry), len(edges) - 1
     row_start = np.arange(units)[:, None] * (bins + 1)
-    chance = np.broadcast_to(chance, entry.shape).ravel()
     steps = np.zeros(units * (bins + 1))
     for sign, time in ((1, entry), (-1, leave)):
         position = np.interp(time, edges, np.arange(bins + 1.0))
         whole = np.minimum(position.astype(np.intp), bins - 1)
-        cell, late = (row_start + whole).ravel(), chance * (position - whole).ravel()
-        steps += sign * np.bincount(cell, chance - late, len(steps))
+        cell, late = (row_start + whole).ravel(), (position - whole).ravel()
+        steps += sign * np.bincount(cell, 1 - late, len(steps))
         steps += sign * np.bincount(cell + 1, late, len(steps))
-    return np.maximum(np.cumsum(steps.reshape(units, -1), axis=1)[:, :-1], 0.0)
+    return np.maximum(np.cumsum(steps.reshape(units, -1), axis=1)[:, :-1], 0.0) / entry.shape[1]
 
 
 def _totals(edges: Floats, time: Floats, value: Floats) -> Floats:

@@ -93,7 +93,7 @@ def test_every_allowed_parameter_gives_a_copula(name, position):
     ]
     nodes = np.linspace(0, 1, 11)
     cdf = family.cdf(nodes[:, None], nodes, values)
-    quadrature_error = 5e-5 if name in ("gaussian", "student_t") else 1e-12
+    quadrature_error = 1e-6 if name in ("gaussian", "student_t") else 1e-12
     assert np.diff(np.diff(cdf, axis=0)).min() > -quadrature_error
     np.testing.assert_allclose([cdf[-1], cdf[:, -1]], [nodes, nodes], atol=1e-7)
     extremes = np.array([0, 1e-9, 1, 50, 1e4])

@@ -50,7 +50,8 @@ def fit_family(
     """
     start = Intensity(family, tuple(each.start for each in FAMILIES[family].parameters), *margins)
     space = _Space.around(start, likelihood, hold_margins)
-    point, converged, information = space.origin, True, np.zeros((0, 0))
+    point, converged = space.origin, True
+    information: Floats = np.zeros((0, 0))
     if len(point):
         coarse = likelihood.coarse(likelihood.grid.cells // SEARCH_CELLS, _SEARCH_CLAIMS)
         point = _evolve(coarse, space, evolve) if evolve else _climb(coarse, space, point, 0.05)[0]
@@ -61,7 +62,7 @@ def fit_family(
     return Fit(
         intensity,
         value,
-        estimated=len(point) + max(np.count_nonzero(likelihood.group_claims) - 1, 0),
+        estimated=len(point) + int(np.count_nonzero(likelihood.group_claims)) - 1,
         converged=converged and bool(np.isfinite(value)),
         at_bounds=tuple(name for name, near in zip(space.names, gap < 1e-5, strict=True) if near),
         neighbours=_neighbours(space, point, information, free=gap > NEIGHBOUR_STEP),

@@ -1,0 +1,1 @@
+"""The copula model of claims in age and usage (Anderson)."""

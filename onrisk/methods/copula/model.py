@@ -1,0 +1,119 @@
+"""Choosing a copula for a fleet, and setting each product's level."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from onrisk.arrays import Floats, Ints
+from onrisk.book.settings.copula import CopulaSettings
+from onrisk.errors import CannotFitError
+from onrisk.methods.copula.curves import AXES, observed_functions
+from onrisk.methods.copula.fleet import Fleet
+from onrisk.stats.margins import fit_margin
+from onrisk.stats.minimal_repair.expectation import expected_claims
+from onrisk.stats.minimal_repair.fitting import Fit, fit_family, starting_margins
+from onrisk.stats.minimal_repair.intensity import Intensity
+from onrisk.stats.minimal_repair.likelihood import Likelihood
+from onrisk.stats.minimal_repair.plane import Grid, Regions
+from onrisk.streams import stream
+
+
+@dataclass(frozen=True)
+class Model:
+    """An intensity with two multiples for each product.
+
+    Claims arise at `level` times the intensity, and each stands for `gross_up` claims. That makes
+    up for those with no odometer, and for real claims bunching on a few vehicles: the model's never
+    do, so left alone it gives too few.
+    """
+
+    intensity: Intensity
+    level: Floats
+    gross_up: Floats
+
+    @classmethod
+    def balanced(
+        cls, intensity: Intensity, fleet: Fleet, likelihood: Likelihood, settings: CopulaSettings
+    ) -> Self:
+        """The integral that makes the forecast, run over the past, gives each product's claims."""
+        ones = np.ones(fleet.products)
+        if not settings.balance_products:
+            return cls(intensity, ones, ones * len(fleet.claims) / len(fleet.placed))
+        level = _level(intensity, fleet, likelihood, settings)
+        watched = fleet.regions.until(fleet.seen_to)
+        ages = np.c_[watched.age_from, watched.age_to]
+        past = cls(intensity, level, 1 / level).expected(
+            likelihood.grid, watched, fleet.product, ages
+        )
+        expected = np.bincount(fleet.product, past[:, 0], fleet.products)
+        multiple = _credible_ratio(fleet.claims_by_product, expected, settings.credibility_claims)
+        return cls(intensity, level, multiple / level)
+
+    def moved(
+        self, intensity: Intensity, fleet: Fleet, likelihood: Likelihood, settings: CopulaSettings
+    ) -> Self:
+        """The model at a nearby intensity."""
+        level = _level(intensity, fleet, likelihood, settings)
+        return type(self)(
+            intensity, level if settings.balance_products else self.level, self.gross_up
+        )
+
+    def expected(self, grid: Grid, regions: Regions, product: Ints, ages: Floats) -> Floats:
+        """All claims between each vehicle's successive ages."""
+        masses = self.intensity.masses(grid)
+        placed = expected_claims(grid, masses, regions, self.level[product], ages)
+        return placed * self.gross_up[product, None]
+
+
+def _level(
+    intensity: Intensity, fleet: Fleet, likelihood: Likelihood, settings: CopulaSettings
+) -> Floats:
+    unsold = 0, fleet.products - len(likelihood.coverage)
+    actual, expected = likelihood.group_claims, likelihood.expected(intensity)
+    prior = settings.credibility_claims
+    return _credible_ratio(np.pad(actual, unsold), np.pad(expected, unsold), prior)
+
+
+def _credible_ratio(actual: Floats, expected: Floats, prior: float) -> Floats:
+    """c (N + k) / (c E + k): actual over expected, drawn towards the whole book's ratio c."""
+    overall = actual.sum() / expected.sum()
+    return overall * (actual + prior) / (overall * expected + prior)
+
+
+def likelihood_of(fleet: Fleet, settings: CopulaSettings) -> Likelihood:
+    fleet.require(settings.min_claims)
+    history = fleet.history(settings.balance_products)
+    return Likelihood.of(history, settings.grid_cells, settings.rectangles)
+
+
+def _rank(fit: Fit) -> tuple[bool, float]:
+    return not fit.converged, fit.aic
+
+
+def rank_families(
+    fleet: Fleet, likelihood: Likelihood, settings: CopulaSettings
+) -> tuple[Fit, ...]:
+    """Every family's fit: those that converged first, by AIC. The first is the one to use."""
+    hold = settings.margins_from == "mcf"
+    if hold:
+        age, usage = (
+            observed_functions(fleet, axis, settings.correction, settings.strata)[0]
+            for axis in AXES
+        )
+        margins = fit_margin(age, settings.margins)[0], fit_margin(usage, settings.margins)[0]
+    else:
+        margins = starting_margins(likelihood, settings.margins)
+
+    def fit(family: str) -> Fit:
+        # A search needs no seed of the user's: a best estimate must not move with it.
+        random = stream(0, "copula", family) if settings.optimiser != "local" else None
+        return fit_family(likelihood, family, margins, hold_margins=hold, evolve=random)
+
+    fits = sorted(map(fit, dict.fromkeys(settings.families)), key=_rank)
+    if not fits[0].converged:
+        raise CannotFitError(
+            "No copula converged on this book. Set copula.optimiser to differential_evolution, "
+            "or use another method."
+        )
+    return tuple(fits)
