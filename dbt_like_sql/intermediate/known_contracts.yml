@@ -14,19 +14,19 @@ columns:
   sale_date: {type: date, required: true, description: When the contract was sold.}
   cancel_date: {type: date, description: "When it was cancelled, if by the valuation date."}
   sale_odometer: {type: usage, description: "The odometer at sale, if credible."}
-  premium: {type: money, description: The premium written.}
-  term_months: {type: number, description: Months of cover.}
-  term_usage: {type: usage, description: Usage at which cover ends.}
+  premium:
+  term_months:
+  term_usage:
   term_from: {type: text, required: true, description: "`in_service` or `sale`."}
-  base_months: {type: number, description: Months of the manufacturer's warranty.}
-  base_usage: {type: usage, description: Usage limit of the manufacturer's warranty.}
-  deductible: {type: money, description: What the customer pays of each claim.}
-  claim_limit: {type: money, description: The most paid on one claim.}
-  service_months: {type: number, description: Months between services.}
-  service_usage: {type: usage, description: Usage between services.}
+  base_months:
+  base_usage:
+  deductible:
+  claim_limit:
+  service_months:
+  service_usage:
   sale_age: {type: number, required: true, description: Age at sale; negative if sold before delivery.}
   valuation_age: {type: number, required: true, description: Age at the valuation; negative if not yet delivered.}
   base_age: {type: number, description: Age at which `base_months` run out.}
   term_age: {type: number, required: true, description: Age at which `term_months` run out; 30 years if blank.}
   cancel_age: {type: number, description: Age at cancellation.}
-  factors: {type: list, description: "The rating factors as text, in the order of the setting."}
+  factors:

@@ -79,3 +79,10 @@ ODOMETER = Table(
 )
 
 INPUT_TABLES = {table.name: table for table in (PRODUCTS, CONTRACTS, CLAIMS, ODOMETER)}
+
+# The column by which a table refers to another, and that table.
+REFERENCES = {
+    "contracts": ("product", "products"),
+    "claims": ("contract_id", "contracts"),
+    "odometer": ("vehicle_id", "contracts"),
+}

@@ -26,12 +26,16 @@ class Risk:
 
     `residuals` are equally likely ratios of a claim's cost to its mean. `calendar_sd` is the
     spread of a shock to a whole quarter's cost, as the book's past shows it.
+
+    A fitted trend pivots on the past, so its error also moves today's level: `trend_loadings[p]`
+    is the change in the log of product p's cost when the trend is one standard error too low.
     """
 
     loadings: Floats
     dispersion: Floats
     residuals: Floats
     calendar_sd: float = 0.0
+    trend_loadings: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -42,10 +46,14 @@ class Forecast:
     both: `contract` (the row of `book.contracts`), `quarter` (1 is the next), `claims`, `cost` (at
     the prices of the valuation date) and `years` (from the valuation date to the mean date of
     loss). Inflation and discounting come later, so that changing them refits nothing. `trend` is
-    the yearly growth of claim costs fitted to the book, used when no inflation is set.
+    the effective yearly growth of costs fitted to the book, used when no inflation is set.
 
     `past`, from a method that models it, has a row a contract: `contract`, `expected_cost` (of
     losses up to the valuation date, reported or not), `unreported_claims` and `unreported_cost`.
+
+    `fitted`, from a method that has fitted values, has a row for each product and recent quarter:
+    `product_index`, `quarter` (0 ends on the valuation date; back to −7 at least), and the `claims`
+    and `cost` that it expects to have been reported by the valuation date, at their own prices.
     """
 
     cells: pd.DataFrame
@@ -54,6 +62,7 @@ class Forecast:
     trend_sd: float
     past: pd.DataFrame | None = None
     notes: tuple[str, ...] = ()
+    fitted: pd.DataFrame | None = None
 
 
 class Method(ABC):

@@ -63,6 +63,14 @@ class ValuationSettings(Section):
     )
 
 
+class Override(Section):
+    quarter: str = Field(pattern=r"^[12]\d{3}Q[1-4]$", description="The quarter it applies to.")
+    product: str = Field(description="The product it applies to.")
+    present_value: float = Field(ge=0, description="The reserve to book.")
+    owner: str = Field(pattern=r"\S", description="Who answers for it.")
+    reason: str = Field(pattern=r"\S", description="Why the indicated figure is not booked.")
+
+
 class ComputeSettings(Section):
     workers: int | None = Field(
         None, ge=1, le=1024, description="Cores to use on this machine. Unset: all."

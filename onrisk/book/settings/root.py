@@ -13,6 +13,7 @@ from onrisk.book.settings.close import (
     CleaningSettings,
     ComputeSettings,
     MethodSettings,
+    Override,
     ValuationSettings,
 )
 from onrisk.book.settings.copula import CopulaSettings
@@ -37,6 +38,11 @@ class Settings(Section):
     )
     columns: dict[str, dict[str, str]] = Field(
         {}, description='Your own headers, by table: `[columns.claims] loss_date = "Failure Date"`.'
+    )
+    overrides: list[Override] = Field(
+        [],
+        description="Reserves booked in place of the indicated ones: an `[[overrides]]` block "
+        "each, with `quarter`, `product`, `present_value`, `owner` and `reason`.",
     )
 
     valuation: ValuationSettings = ValuationSettings()

@@ -1,0 +1,105 @@
+"""The forecasts with inflation and discounting: the selected ones, and all side by side."""
+
+import numpy as np
+import pandas as pd
+
+from assets.fits import FITS, FORECASTS
+from onrisk.errors import CannotFitError
+from onrisk.methods.base import Forecast
+from onrisk.methods.selection import compared_methods, selected_methods
+from onrisk.tables import Column, Table
+from onrisk.valuation.amounts import inflated, inflation_of, present_value
+from onrisk.valuation.comparison import compare_method, with_totals
+from resources.inputs import Inputs
+from resources.steps import step
+
+PRODUCT_METHODS = Table(
+    "product_methods",
+    "One product, with the method that gives its reserve and the inflation applied.",
+    (
+        Column("product", "id", "The product."),
+        Column("method", "text", "The selected method."),
+        Column("trend", "share", "The yearly growth of claim costs fitted to the book."),
+        Column("inflation", "share", "The yearly growth assumed: the setting, or else the trend."),
+    ),
+)
+
+FUTURE_CLAIMS = Table(
+    "future_claims",
+    "One contract in one future quarter, as its product's selected method forecasts it.",
+    (
+        Column("contract", "integer", "Its row of `known_contracts`."),
+        Column("quarter", "integer", "Quarters after the valuation: 1 is the next."),
+        Column("years", "number", "From the valuation date to the mean date of loss."),
+        Column("claims", "number", "Expected claims."),
+        Column("cost", "money", "Expected cost at the prices of the valuation date."),
+        Column("expected_cost", "money", "The same with inflation."),
+        Column("present_value", "money", "The same again, discounted from the date of loss."),
+    ),
+)
+
+METHOD_COMPARISON = Table(
+    "method_comparison",
+    "One method's best estimate for one product. In its `ALL`, products that it cannot "
+    "value stand at their reserve.",
+    (
+        Column("product", "id", "A product, or `ALL`."),
+        Column("method", "text", "The method."),
+        Column("selected", "boolean", "Whether this is the figure in `reserves`."),
+        Column("expected_claims", "number", "Future claims; blank if it could not be fitted."),
+        Column("expected_cost", "money", "Their cost with inflation, undiscounted."),
+        Column("present_value", "money", "Their cost, discounted."),
+        Column("note", "text", "Why it could not be fitted, or what it assumed."),
+    ),
+)
+
+
+def _selected_forecast(inputs: Inputs, method: str) -> Forecast:
+    try:
+        return inputs.model(f"forecast_{method}")
+    except CannotFitError as error:
+        raise CannotFitError(
+            f"No reserve at {inputs.quarter}: the selected method, {method}, cannot be fitted. {error}"
+        ) from None
+
+
+@step(PRODUCT_METHODS, group="forecasts", deps=["book", *FORECASTS])
+def product_methods(inputs: Inputs) -> pd.DataFrame:
+    selected = selected_methods(inputs.book().products, inputs.settings)
+    rates = {}
+    for method in dict.fromkeys(selected.values()):
+        forecast = _selected_forecast(inputs, method)
+        rates[method] = (forecast.trend, inflation_of(forecast, inputs.settings))
+    rows = [(product, method, *rates[method]) for product, method in selected.items()]
+    return pd.DataFrame(rows, columns=PRODUCT_METHODS.names)
+
+
+@step(FUTURE_CLAIMS, group="forecasts", deps=["book", "product_methods", *FORECASTS])
+def future_claims(inputs: Inputs) -> pd.DataFrame:
+    contracts, parts = inputs.book().contracts, []
+    for method, products in inputs.table("product_methods").groupby("method"):
+        cells = _selected_forecast(inputs, str(method)).cells
+        is_valued = contracts["product"].isin(products["product"]).to_numpy()
+        cells = cells[is_valued[cells["contract"]]]
+        inflation = products["inflation"].iloc[0]
+        discount_rate = inputs.settings.valuation.discount_rate
+        parts.append(
+            cells.assign(
+                expected_cost=inflated(cells, inflation),
+                present_value=present_value(cells, inflation, discount_rate),
+            )
+        )
+    cells = pd.concat(parts)
+    return cells.iloc[np.argsort(cells["contract"].to_numpy(), kind="stable")]
+
+
+@step(METHOD_COMPARISON, group="marts", deps=["book", *FITS, *FORECASTS])
+def method_comparison(inputs: Inputs) -> pd.DataFrame:
+    book, parts = inputs.book(), []
+    for method in compared_methods(book.products, inputs.settings):
+        made = inputs.manifest(f"forecast_{method}")
+        forecast = None if made.refusal else inputs.model(f"forecast_{method}")
+        assumed = inputs.manifest(f"fit_{method}").notes + made.notes
+        notes = [made.refusal] if made.refusal else assumed
+        parts.append(compare_method(book, method, forecast, notes, inputs.settings))
+    return with_totals(pd.concat(parts))

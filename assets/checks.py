@@ -1,0 +1,169 @@
+"""The checks of the cleaned book, and the `book` asset that only a sound one reaches."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+import pyarrow.parquet as pq
+
+from onrisk.book.expectations import Expectation, schema_expectations, validate
+from onrisk.book.known import to_frame
+from onrisk.book.rejections import describe_rejections
+from onrisk.book.span import Span
+from onrisk.errors import CannotFitError
+from onrisk.sql import models
+from onrisk.tables import Table
+from resources.inputs import BOOK_TABLES, Inputs
+from resources.manifest import encode
+from resources.steps import CHECK_COLUMNS, Finding, Step, check, step
+
+KNOWN_TABLES = {
+    "products": "known_products",
+    "contracts": "known_contracts",
+    "claims": "known_claims",
+    "odometer": "known_readings",
+}
+
+# Rejections that lose no information, and so do not count toward the limit.
+HARMLESS = {
+    "products": ["duplicate"],
+    "odometer": ["duplicate", "odometer_placeholder", "missing_value"],
+}
+
+
+def _suite(table: str, inputs: Inputs) -> list[Finding]:
+    return [_few_rows_are_rejected(table, inputs), *_schema_is_met(table, inputs)]
+
+
+def _schema_is_met(table: str, inputs: Inputs) -> Iterator[Finding]:
+    expectations = schema_expectations(models()[KNOWN_TABLES[table]].table)
+    columns = list(dict.fromkeys(each.arguments["column"] for each in expectations))
+    known = to_frame(pq.ParquetFile(inputs.path(KNOWN_TABLES[table])).read(columns))
+    if table == "contracts":
+        some = {"min_value": 1}
+        expectations.append(Expectation("a row is kept", "ExpectTableRowCountToBeBetween", some))
+    for expectation, met in zip(expectations, validate(known, expectations), strict=True):
+        yield Finding(met, f"{table}: {'' if met else 'it is not so that '}{expectation.promise}.")
+
+
+def _few_rows_are_rejected(table: str, inputs: Inputs) -> Finding:
+    # One bad product would take all its contracts with it.
+    limit = 0 if table == "products" else inputs.settings.checks.max_rejected_share
+    totals = inputs.table("reconciliation").set_index("table").loc[table]
+    rejected = inputs.table("rejected_rows").query("table == @table and action == 'rejected'")
+    rejected = rejected[~rejected["rule"].isin(HARMLESS.get(table, []))]
+    shares = {
+        "rows": len(rejected) / max(totals["rows_rejected"] + totals["rows_kept"], 1),
+        "money": totals["rejected_money_share"],
+    }
+    expectations = [
+        Expectation(
+            f"few {name} are rejected",
+            "ExpectColumnValuesToBeBetween",
+            {"column": name, "max_value": limit},
+        )
+        for name in shares
+    ]
+    passed = all(validate(pd.DataFrame([shares]), expectations))
+    file_name = next(iter(inputs.manifest(f"snapshot_{table}").files), table)
+    money = f" and {shares['money']:.1%} of the money" if shares["money"] else ""
+    allowed = f"checks.max_rejected_share is {limit:g}" if limit else "none may be"
+    lines = [f"{file_name}: {shares['rows']:.1%} of the rows{money} are rejected; {allowed}."]
+    if not passed:
+        lines += describe_rejections(rejected, file_name)
+    return Finding(passed, "\n".join(lines))
+
+
+def _suite_step(table: str, known: str) -> Step:
+    name = f"{table}_are_sound" if table != "odometer" else "readings_are_sound"
+    description = f"Few rows of {table} are rejected, and those kept meet their schema."
+    deps = (known, "reconciliation", "rejected_rows", f"snapshot_{table}")
+    schema = Table(name, description, CHECK_COLUMNS)
+    compute = partial(_suite, table)
+    return Step(name, "checks", description, compute, deps, (Path(__file__),), schema, checks=known)
+
+
+suites = [_suite_step(*tables) for tables in KNOWN_TABLES.items()]
+
+
+@check("known_contracts", deps=["book_span"], blocking=True)
+def quarter_is_covered(inputs: Inputs) -> list[Finding]:
+    """The quarter falls between the first sale and the end of the data."""
+    [row] = inputs.arrow("book_span").to_pylist()
+    objection = Span(**row, stated_through=inputs.settings.data_through).objection(inputs.quarter)
+    return [Finding(objection is None, objection or f"The data cover {inputs.quarter}.")]
+
+
+@check("known_products", deps=["stg_products"], blocking=True)
+def methods_name_products(inputs: Inputs) -> list[Finding]:
+    """Each product given a method of its own in the settings is in the products file."""
+    products = inputs.table("stg_products")["product"].dropna()
+    return [
+        Finding(
+            name in set(products),
+            f"onrisk.toml: [methods.products] names {name}; the products are {', '.join(products)}.",
+        )
+        for name in inputs.settings.methods.products
+    ]
+
+
+@check("known_claims")
+def claims_keep_arriving(inputs: Inputs) -> list[Finding]:
+    """The quarter has not far fewer claims than the year before, as a cut-off extract would."""
+    reported = inputs.table("known_claims")["report_date"].dt.date
+    latest = int((reported >= inputs.quarter.first_day).sum())
+    usual = ((reported >= inputs.quarter.shift(-4).first_day).sum() - latest) / 4
+    passed = usual < 30 or latest >= 0.6 * usual
+    advice = "" if passed else " Check that the extract is complete, and `data_through`."
+    message = f"{latest:,} claims were reported in the quarter, after {usual:,.0f} a quarter."
+    return [Finding(passed, message + advice)]
+
+
+@check("known_claims", deps=["known_contracts"])
+def amounts_fit_the_terms(inputs: Inputs) -> list[Finding]:
+    """No premium is negative, and claims stay within their limit, as net amounts would."""
+    contracts, claims = inputs.table("known_contracts"), inputs.table("known_claims")
+    over = claims["amount"].to_numpy() > contracts["claim_limit"].to_numpy()[claims["contract"]]
+    suspects = {
+        "claims cost more than their contract's claim_limit": claims["claim_id"][over],
+        "contracts have a negative premium": contracts["contract_id"][contracts["premium"] < 0],
+    }
+    return [
+        Finding(
+            ids.empty, f"{len(ids):,} {fault}{', such as ' * bool(len(ids))}{', '.join(ids[:5])}."
+        )
+        for fault, ids in suspects.items()
+    ]
+
+
+@check("known_claims", deps=["reconciliation"])
+def nothing_is_left_out(inputs: Inputs) -> list[Finding]:
+    """No contract or claim is rejected. Even within the limit, each one moves the reserve."""
+    totals = inputs.table("reconciliation").query("table in ('contracts', 'claims')")
+    return [
+        Finding(
+            row.rows_rejected == 0,
+            f"{row.rows_rejected:,} rows of {row.table} are left out ({row.rejected_row_share:.1%} "
+            f"of the rows, {row.rejected_money_share:.1%} of the money); see rejected_rows.",
+        )
+        for row in totals.itertuples()
+    ]
+
+
+BLOCKING_CHECKS = [each.name for each in (*suites, quarter_is_covered, methods_name_products)]
+
+
+@step(group="book", deps=[*KNOWN_TABLES.values(), *BLOCKING_CHECKS])
+def book(inputs: Inputs) -> dict[str, bytes]:
+    """The book as known at the valuation date, once it has passed every blocking check."""
+    findings = pd.concat([inputs.table(name) for name in BLOCKING_CHECKS])
+    if not findings["passed"].all():
+        raise CannotFitError("\n".join(findings["message"][~findings["passed"]]))
+    contents = {
+        "quarter": str(inputs.quarter),
+        "usage_unit": inputs.settings.usage_unit,
+        "factors": inputs.settings.factors,
+        **{name: inputs.manifest(f"known_{name}").content for name in BOOK_TABLES},
+    }
+    return {"book.json": encode(contents)}

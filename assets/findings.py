@@ -1,0 +1,50 @@
+"""Everything that a close has to say about itself, in one table."""
+
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from assets.plan import Steps, full_close, steps_for
+from onrisk.tables import Column, Table
+from resources.inputs import Inputs
+from resources.steps import Step
+
+FINDINGS = Table(
+    "findings",
+    "One test of a check, or one thing that a step assumed, repaired or could not do.",
+    (
+        Column("level", "text", "`warning`, `note` or `passed`."),
+        Column("source", "text", "The check or asset that says so."),
+        Column("behind_reserves", "boolean", "Whether `reserves` is made from that source."),
+        Column("message", "text", "What it says."),
+    ),
+)
+LEVELS = ["warning", "note", "passed"]
+
+
+def findings_step(steps: Steps) -> Step:
+    """It reads every step but those that read it, so it is declared after all the others."""
+    readers = {FINDINGS.name}
+    while more := {name for name in steps if readers & {*steps[name].deps}} - readers:
+        readers |= more
+    sources = {name: step for name, step in steps.items() if name not in readers}
+    compute = partial(_findings, sources)
+    code = (Path(__file__),)
+    return Step("findings", "marts", FINDINGS.description, compute, (*sources,), code, FINDINGS)
+
+
+def _findings(sources: Steps, inputs: Inputs) -> pd.DataFrame:
+    behind = set(steps_for(sources, ["reserves"], inputs.settings))
+    rows = []
+    for name in full_close(sources, inputs.settings):
+        manifest = inputs.manifest(name)
+        said = [("note", note) for note in manifest.notes]
+        if manifest.refusal:
+            said.append(("note", f"Not available. {manifest.refusal}"))
+        elif sources[name].checks:
+            tests = inputs.arrow(name).to_pylist()
+            said += [("passed" if test["passed"] else "warning", test["message"]) for test in tests]
+        rows += [(level, name, name in behind, message) for level, message in said]
+    rows.sort(key=lambda row: LEVELS.index(row[0]))
+    return pd.DataFrame(rows, columns=FINDINGS.names).drop_duplicates(["level", "message"])

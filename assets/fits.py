@@ -1,0 +1,84 @@
+"""The fitted models: the shared basis, then each method and its forecast."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from onrisk.errors import CannotFitError
+from onrisk.methods.base import Forecast, Method
+from onrisk.methods.registry import METHODS, Entry
+from resources.inputs import BASIS_ASSETS, Inputs
+from resources.steps import Step
+from resources.versions import source_file
+
+FITS = tuple(f"fit_{method}" for method in METHODS)
+FORECASTS = tuple(f"forecast_{method}" for method in METHODS)
+
+BASIS_PARTS = {
+    "delay": "How long claims take to be reported, allowing for those not reported yet.",
+    "cancellation": "The rate at which contracts are cancelled, by product and time since sale.",
+    "severity": "The mean cost of a warranty claim, its trend and its spread.",
+    "usage": "How hard each vehicle is driven, from odometer readings alone.",
+}
+
+
+def _fit_part(part: str, inputs: Inputs) -> Any:
+    from onrisk.basis.bundle import Basis
+
+    return getattr(Basis(inputs.book(), inputs.settings, inputs.basis().pool), part)
+
+
+def _fit(entry: Entry, inputs: Inputs) -> Method:
+    book = inputs.book()
+    if not book.products["kind"].isin(entry.kinds).any():
+        raise CannotFitError(f"The book has no {' or '.join(entry.kinds)} contract.")
+    return entry.load().fit(book, inputs.basis(), inputs.settings)
+
+
+def _forecast(method: str, inputs: Inputs) -> Forecast:
+    forecast: Forecast = inputs.model(f"fit_{method}").forecast(inputs.book(), inputs.basis())
+    for column in ("claims", "cost", "years"):
+        values = forecast.cells[column].to_numpy()
+        if not (np.isfinite(values) & (values >= 0)).all():
+            raise CannotFitError(f"Its forecast has {column} that are negative or not numbers.")
+    return forecast
+
+
+def _model_step(
+    name: str, group: str, description: str, compute: Any, deps: list[str], module: str
+) -> Step:
+    code = (source_file(module), Path(__file__))
+    return Step(name, group, description, compute, ("book", *deps), code, optional=True)
+
+
+def _method_steps(method: str, entry: Entry) -> list[Step]:
+    basis = [BASIS_ASSETS[part] for part in entry.uses]
+    return [
+        _model_step(
+            f"fit_{method}",
+            "models",
+            f"The {method} method, fitted to the book as known at the valuation date.",
+            partial(_fit, entry),
+            basis,
+            entry.module,
+        ),
+        _model_step(
+            f"forecast_{method}",
+            "forecasts",
+            f"Claims and cost that {method} expects, by contract and quarter, at today's prices.",
+            partial(_forecast, method),
+            [f"fit_{method}", *basis],
+            entry.module,
+        ),
+    ]
+
+
+basis_steps = [
+    _model_step(
+        BASIS_ASSETS[part], "basis", text, partial(_fit_part, part), [], f"onrisk.basis.{part}"
+    )
+    for part, text in BASIS_PARTS.items()
+]
+method_steps = [step for item in METHODS.items() for step in _method_steps(*item)]

@@ -1,0 +1,33 @@
+"""Reserves that the actuary books in place of the indicated ones."""
+
+import pandas as pd
+
+from onrisk.errors import BookError
+from onrisk.tables import Column, Table
+from resources.inputs import Inputs
+from resources.steps import step
+
+OVERRIDES = Table(
+    "overrides",
+    "One product whose booked reserve is the actuary's own figure.",
+    (
+        Column("product", "id", "The product."),
+        Column("present_value", "money", "The reserve booked."),
+        Column("owner", "text", "Who answers for it."),
+        Column("reason", "text", "Why the indicated figure is not booked."),
+    ),
+)
+
+
+@step(OVERRIDES, group="marts", deps=["known_products"])
+def overrides(inputs: Inputs) -> pd.DataFrame:
+    booked = [each for each in inputs.settings.overrides if each.quarter == str(inputs.quarter)]
+    free = list(inputs.table("known_products")["product"])
+    for override in booked:
+        if override.product not in free:
+            raise BookError(
+                f"onrisk.toml: the override of {override.product!r} at {override.quarter} is "
+                f"repeated, or names no product. Products left to override: {', '.join(free)}."
+            )
+        free.remove(override.product)
+    return pd.DataFrame([each.model_dump() for each in booked], columns=OVERRIDES.names)

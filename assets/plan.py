@@ -1,0 +1,52 @@
+"""Which steps a run needs."""
+
+from collections.abc import Collection, Mapping
+
+from onrisk.book.settings.root import Settings
+from onrisk.methods.registry import METHODS
+from resources.steps import Step
+
+Steps = Mapping[str, Step]
+
+
+def plan(steps: Steps, select: str | None, settings: Settings) -> list[str]:
+    """The steps of a whole close, or of just one table."""
+    return full_close(steps, settings) if select is None else steps_for(steps, [select], settings)
+
+
+def steps_for(steps: Steps, targets: Collection[str], settings: Settings) -> list[str]:
+    """Some assets, what they need and the checks of those, in the order of `steps`.
+
+    Any method might be the selected one, so in the graph the reserve depends on them all. Only
+    the selected ones are planned; a step that does read another has it built on the spot.
+    """
+    skipped = _method_steps(set(METHODS) - _selected(settings))
+    needed = set(targets)
+    for name in reversed(list(steps)):
+        if name in needed:
+            needed |= set(steps[name].deps) - skipped
+    return [
+        name
+        for name, step in steps.items()
+        if name in needed or (step.checks and needed.issuperset(step.deps))
+    ]
+
+
+def full_close(steps: Steps, settings: Settings) -> list[str]:
+    """Every step but those that serve only methods that are neither selected nor compared."""
+    all_methods = _method_steps(METHODS)
+    skipped = _method_steps(set(METHODS) - _selected(settings) - set(settings.methods.compare))
+    for name, step in steps.items():
+        about = [dep for dep in step.deps if dep in all_methods or dep in skipped]
+        if step.optional and about and skipped.issuperset(about):
+            skipped.add(name)
+    return steps_for(steps, [name for name in steps if name not in skipped], settings)
+
+
+def _selected(settings: Settings) -> set[str]:
+    methods = settings.methods
+    return {methods.warranty, methods.service_plan, *methods.products.values()}
+
+
+def _method_steps(methods: Collection[str]) -> set[str]:
+    return {f"{stage}_{method}" for stage in ("fit", "forecast") for method in methods}

@@ -1,0 +1,36 @@
+"""A step for each file of `dbt_like_sql`. Its `ref` calls are its dependencies."""
+
+from functools import partial
+from pathlib import Path
+
+import pyarrow as pa
+
+from onrisk.sql import MACROS, Model, models
+from resources.inputs import BASIS_ASSETS, Inputs
+from resources.steps import Step
+
+GROUPS = {"staging": "staging", "intermediate": "cleaning", "marts": "marts"}
+
+
+def _run(model: Model, dated: bool, inputs: Inputs) -> pa.Table:
+    quarter = inputs.quarter if dated else None
+    return model.run(inputs.path, quarter, inputs.settings, spill=inputs.scratch)
+
+
+def _step(model: Model) -> Step:
+    layer = model.path.parent.name
+    dated = layer != "staging"
+    return Step(
+        model.table.name,
+        GROUPS[layer],
+        model.table.description,
+        partial(_run, model, dated),
+        model.refs,
+        (model.path, model.path.with_suffix(".yml"), MACROS, Path(__file__)),
+        model.table,
+        dated=dated,
+    )
+
+
+# The panel is run shard by shard, by a step of its own.
+sql_steps = [_step(model) for name, model in models().items() if name != BASIS_ASSETS["panel"]]

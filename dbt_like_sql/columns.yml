@@ -1,0 +1,13 @@
+# Columns that keep their name and meaning from model to model. With those of the input tables,
+# they need no second description: a model's .yml names one and leaves it empty.
+row: {type: integer, required: true, description: As numbered in the user's file.}
+verdict: {type: text, required: true, description: "`kept`, `later` (not yet known at the valuation date), or the rule that it broke."}
+unreadable: {type: text, description: Why some of its cells could not be read.}
+unreadable_columns: {type: text, description: The columns of those cells.}
+other: {type: text, description: "Stands for the file's other columns, to tell copies from distinct rows."}
+factors: {type: list, description: "The rating factors as text, in the order of the setting."}
+tracks_payment: {type: boolean, required: true, description: "Whether the file has a `paid_date` column."}
+outstanding: {type: money, description: "What was unpaid at the valuation date; blank with no `paid_date` column."}
+expected_claims: {type: number, required: true, description: The expected number of future claims.}
+expected_cost: {type: money, required: true, description: "Their cost with inflation, undiscounted."}
+present_value: {type: money, required: true, description: "Their cost, discounted from the date of loss."}

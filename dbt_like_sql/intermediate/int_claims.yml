@@ -1,0 +1,14 @@
+description: One row of the claims file, with its final verdict.
+unique: [row]
+columns:
+  row:
+  verdict:
+  claim_id:
+  contract_id:
+  loss_date:
+  report_date:
+  amount:
+  invoiced:
+  outstanding:
+  odometer:
+  component:

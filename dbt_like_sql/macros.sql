@@ -1,0 +1,27 @@
+-- Run on every connection, before any model.
+
+create temporary macro years_between(earlier, later) as (later - earlier) / 365.25::double;
+
+-- Whole months keep the day of the month; a fraction of one is counted in days.
+create temporary macro add_months(day, months) as
+    (day + to_months(floor(months)::integer))::date + round(months % 1 * 30.4375)::integer;
+
+-- Floats add up differently on different numbers of threads; decimals do not.
+create temporary macro exact(amount) as amount::decimal(18, 7);
+
+-- 0 may mean "no limit" in one dealer system and "no cover" in another, so it is refused.
+create temporary macro terms_are_invalid(terms) as coalesce(
+    least(terms.term_months, terms.term_usage, terms.claim_limit) <= 0
+    or greatest(terms.term_months, terms.base_months) > 600
+    or least(terms.base_months, terms.base_usage, terms.deductible) < 0
+    or (terms.kind = 'service_plan' and least(terms.service_months, terms.service_usage) <= 0),
+    false
+);
+
+create temporary macro quarter_name(day) as concat(year(day), 'Q', quarter(day));
+
+-- Of a list of outcomes in rising order.
+create temporary macro rank_at(ordered, level) as ceil(round(level * len(ordered), 6))::bigint;
+create temporary macro value_at_risk(ordered, level) as ordered[rank_at(ordered, level)];
+create temporary macro tail_value_at_risk(ordered, level) as
+    list_avg(ordered[rank_at(ordered, level):]);

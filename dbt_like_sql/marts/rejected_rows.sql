@@ -1,0 +1,90 @@
+with rules (rule, "column", remedy) as (
+    values
+        ('unreadable', null, 'Correct the cell.'),
+        ('missing_value', null, 'Fill in every required column.'),
+        ('duplicate', null, 'The row repeats another. Remove it.'),
+        ('conflicting_duplicate', null, 'Another row has this id and other values. Keep one.'),
+        ('reserved_name', 'product', 'ALL stands for the whole book. Rename the product.'),
+        ('invalid_terms', 'term_months',
+            'Give a time or usage limit. Limits are positive, or blank for none, and at most 600 months.'),
+        ('no_sale_date', 'sale_date', 'Fill in the sale date.'),
+        ('unknown_product', 'product', 'Correct the name, or add the product to the products file.'),
+        ('implausible_date', 'in_service_date',
+            'The vehicle is of 1900 or before, or new over 3 years after the sale. Correct the dates.'),
+        ('no_contract', 'contract_id',
+            'No kept contract sold by the valuation date has this id. Correct it, or add the contract.'),
+        ('before_sale', 'loss_date', 'The loss is before the sale or the delivery. Check the dates.'),
+        ('after_term', 'loss_date', 'The loss is after the term ended. Check the date and the terms.'),
+        ('after_cancellation', 'loss_date', 'The loss is after the cancellation. Check the dates.'),
+        ('beyond_usage_limit', 'odometer',
+            'The vehicle had passed the usage limit. Check the readings and the terms.'),
+        ('in_base_warranty', 'loss_date',
+            'The manufacturer''s warranty was still running. Check the date, readings and terms.'),
+        ('net_recovery', 'amount', 'The claim''s lines add up to less than zero. Add the payment.'),
+        ('nil_claim', 'amount', 'The claim cost nothing. Correct the amount, or remove the claim.'),
+        ('reported_before_loss', 'report_date', 'It is taken as reported on the loss date. Check both.'),
+        ('no_vehicle', 'vehicle_id', 'No kept contract is on this vehicle. Correct the id.'),
+        ('odometer_placeholder', 'odometer', 'Zero or all nines stands for unknown. Leave it blank.'),
+        ('extreme_usage', 'odometer',
+            'Usage a day is outside cleaning.min_daily_usage and max_daily_usage. Correct the reading.'),
+        ('odometer_extra_digit', 'odometer', 'It is several times what is credible. Correct the reading.'),
+        ('odometer_conflict', 'odometer',
+            'It disagrees with the vehicle''s other readings. Check its digits and its unit.'),
+        ('odometer_replaced', 'odometer', 'The instrument seems replaced. Add the old one''s last reading.')
+),
+
+file_rows as (
+    select 'products' as "table", "row", product as id, null::decimal(18, 4) as amount, verdict,
+        unreadable, unreadable_columns
+    from {{ ref('stg_products') }} inner join {{ ref('int_products') }} using ("row")
+    union all
+    select 'contracts', "row", staged.contract_id, staged.premium, verdict,
+        unreadable, unreadable_columns
+    from {{ ref('stg_contracts') }} as staged inner join {{ ref('int_contracts') }} using ("row")
+    union all
+    select 'claims', "row", staged.claim_id, staged.amount, verdict, unreadable, unreadable_columns
+    from {{ ref('stg_claims') }} as staged inner join {{ ref('int_claims') }} using ("row")
+    union all
+    select 'odometer', "row", staged.vehicle_id, null, verdict, unreadable, unreadable_columns
+    from {{ ref('stg_odometer') }} as staged inner join {{ ref('int_readings') }} using ("row")
+    where "table" = 'odometer'
+),
+
+kept as (
+    select "table", "row", id, unreadable, unreadable_columns from file_rows where verdict = 'kept'
+),
+
+-- Only a rejected row has an amount, so that the column adds up to the money left out.
+events as (
+    select "table", "row", verdict as rule, 'rejected' as action, amount, id,
+        if(verdict = 'unreadable', unreadable_columns, null) as "column",
+        if(verdict = 'unreadable', unreadable, null) as remedy
+    from file_rows
+    where verdict not in ('kept', 'later')
+    union all
+    select "table", "row", 'unreadable', 'value_ignored', null, id, unreadable_columns, unreadable
+    from kept
+    where unreadable is not null
+    union all
+    select "table", "row", verdict, 'reading_dropped', null, id,
+        if("table" = 'contracts', 'sale_odometer', null), null
+    from {{ ref('int_readings') }} inner join kept using ("table", "row")
+    where verdict <> 'kept'
+    union all
+    select "table", "row", 'reported_before_loss', 'value_ignored', null, id, null, null
+    from {{ ref('stg_claims') }} inner join kept using ("row")
+    where "table" = 'claims' and report_date < loss_date
+)
+
+select
+    "table",
+    "row",
+    rule,
+    action,
+    amount,
+    id,
+    coalesce(events."column", rules."column") as "column",
+    coalesce(events.remedy, rules.remedy) as remedy
+from events
+left join rules using (rule)
+order by "table", "row", rule

@@ -1,0 +1,17 @@
+description: One row of the claims file, typed.
+unique: [row]
+columns:
+  row:
+  claim_id:
+  contract_id:
+  loss_date:
+  amount:
+  report_date:
+  paid_date:
+  odometer:
+  component:
+  invoiced:
+  tracks_payment:
+  unreadable:
+  unreadable_columns:
+  other:

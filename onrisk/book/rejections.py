@@ -1,0 +1,26 @@
+"""Rows of `rejected_rows`, in words."""
+
+import pandas as pd
+
+ROWS_NAMED = 12
+
+
+def describe_rejections(
+    rejected: pd.DataFrame, file_name: str, every_row: bool = False
+) -> list[str]:
+    """A line for each rule broken in one file, the commonest first, naming rows and remedy."""
+    lines = []
+    by_rule = rejected.groupby(["rule", "action"], sort=True)
+    for (rule, action), rows in sorted(by_rule, key=lambda group: -len(group[1])):
+        first = rows.iloc[0]
+        shown = rows["row"] if every_row else rows["row"].head(ROWS_NAMED)
+        named = ", ".join(map(str, shown))
+        more = f" and {len(rows) - len(shown):,} more" if len(rows) > len(shown) else ""
+        column = f", column {first['column']}" if pd.notna(first["column"]) else ""
+        money = f", {total:,.2f} in all" if (total := rows["amount"].sum()) else ""
+        example = f", such as {first['id']}" if pd.notna(first["id"]) else ""
+        lines.append(
+            f"{file_name}, row{'s' * (len(rows) > 1)} {named}{more}{column}: {rule}{example} "
+            f"({str(action).replace('_', ' ')}{money}). {first['remedy']}"
+        )
+    return lines

@@ -1,0 +1,67 @@
+"""Which quarters a book can be valued at."""
+
+from dataclasses import dataclass
+from datetime import date
+
+from onrisk.errors import BookError
+from onrisk.quarters import Quarter
+
+LONGEST_SILENCE_DAYS = 550
+
+
+@dataclass(frozen=True)
+class Span:
+    """A row of `book_span`, and the `data_through` setting."""
+
+    first_sale: date | None
+    latest_report: date | None
+    latest_report_row: int | None
+    previous_report: date | None
+    stated_through: date | None
+
+    @property
+    def data_through(self) -> date:
+        if self.stated_through is not None:
+            return self.stated_through
+        if self.latest_report is None:
+            raise BookError(
+                "The book has no claims, so there is nothing to estimate a reserve from. "
+                "Add the claims reported so far."
+            )
+        return Quarter.containing(self.latest_report).last_day
+
+    def default_quarter(self) -> Quarter:
+        """The latest complete quarter, unless that would rest on one mistyped year."""
+        latest, previous = self.latest_report, self.previous_report
+        silence = (latest - previous).days if latest and previous else 0
+        if self.stated_through is None and silence > LONGEST_SILENCE_DAYS:
+            raise BookError(
+                f"claims, row {self.latest_report_row}, column report_date or loss_date: {latest} "
+                f"is long after every other claim ({previous}). Correct it, or set data_through "
+                "in onrisk.toml."
+            )
+        return self.latest_complete
+
+    @property
+    def latest_complete(self) -> Quarter:
+        return Quarter.latest_complete(self.data_through)
+
+    @property
+    def quarters(self) -> list[Quarter]:
+        if self.first_sale is None:
+            return []
+        return Quarter.containing(self.first_sale).through(self.latest_complete)
+
+    def objection(self, quarter: Quarter) -> str | None:
+        """Why the quarter cannot be valued, if it cannot."""
+        if self.first_sale is None:
+            return "The book has no contract with a sale date. Add the contracts sold."
+        if quarter.last_day < self.first_sale:
+            return f"No contract was sold by {quarter}: the first sale is on {self.first_sale}."
+        if quarter.last_day > self.data_through:
+            return (
+                f"{quarter} ends after the data, which run through {self.data_through}. The latest "
+                f"complete quarter is {self.latest_complete}. If the extracts do run later, set "
+                "data_through in onrisk.toml."
+            )
+        return None

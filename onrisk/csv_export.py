@@ -1,0 +1,30 @@
+"""A stored table as CSV that is safe to open in a spreadsheet."""
+
+import csv
+import io
+from pathlib import Path
+from typing import BinaryIO
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def write_csv(path: Path, out: BinaryIO) -> None:
+    """UTF-8 at full precision. Text that a spreadsheet would run gets an apostrophe first."""
+    table = pq.ParquetFile(path)
+    text = io.TextIOWrapper(out, encoding="utf-8", newline="")
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(table.schema_arrow.names)
+    for batch in table.iter_batches():
+        writer.writerows(zip(*map(_cells, batch.columns), strict=True))
+    text.flush()
+    text.detach()
+
+
+def _cells(column: pa.Array) -> list[object]:
+    values = column.to_pylist()
+    if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
+        return [f"'{text}" if text and text.startswith(FORMULA_STARTS) else text for text in values]
+    return values

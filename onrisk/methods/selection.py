@@ -1,0 +1,32 @@
+"""Which method values which product."""
+
+from typing import TYPE_CHECKING
+
+from onrisk.book.settings.root import Settings
+from onrisk.errors import BookError
+from onrisk.methods.registry import METHODS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def selected_methods(products: "pd.DataFrame", settings: Settings) -> dict[str, str]:
+    """The method that gives each product's reserve, in the order of the products."""
+    selected = {}
+    for product, kind in zip(products["product"], products["kind"], strict=True):
+        method = settings.methods.products.get(product, getattr(settings.methods, kind))
+        if kind not in METHODS[method].kinds:
+            able = ", ".join(name for name, entry in METHODS.items() if kind in entry.kinds)
+            raise BookError(
+                f"onrisk.toml: [methods] selects {method} for {product}, but it cannot value a "
+                f"{kind}. Choose from {able}."
+            )
+        selected[product] = method
+    return selected
+
+
+def compared_methods(products: "pd.DataFrame", settings: Settings) -> list[str]:
+    """The selected methods and their challengers, if the book has anything for them to value."""
+    wanted = {*selected_methods(products, settings).values(), *settings.methods.compare}
+    kinds = set(products["kind"])
+    return [name for name, entry in METHODS.items() if name in wanted and kinds & {*entry.kinds}]

@@ -1,0 +1,21 @@
+"""From a forecast at today's prices to the amounts that are booked."""
+
+import pandas as pd
+
+from onrisk.book.settings.root import Settings
+from onrisk.methods.base import Forecast
+
+
+def inflation_of(forecast: Forecast, settings: Settings) -> float:
+    assumed = settings.valuation.inflation
+    return forecast.trend if assumed is None else assumed
+
+
+def inflated(cells: pd.DataFrame, inflation: float) -> pd.Series:
+    """Each cell's cost at the prices of its date of loss: cost · (1 + inflation)^years."""
+    return cells["cost"] * (1 + inflation) ** cells["years"].astype(float)
+
+
+def present_value(cells: pd.DataFrame, inflation: float, discount_rate: float) -> pd.Series:
+    """Each cell's inflated cost, discounted from its date of loss."""
+    return inflated(cells, inflation) / (1 + discount_rate) ** cells["years"].astype(float)

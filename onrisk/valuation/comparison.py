@@ -1,0 +1,56 @@
+"""The methods' best estimates by product, side by side."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from onrisk.book.known import Book
+from onrisk.book.settings.root import Settings
+from onrisk.methods.base import Forecast
+from onrisk.methods.registry import METHODS
+from onrisk.methods.selection import selected_methods
+from onrisk.tables import WHOLE_BOOK
+from onrisk.valuation.amounts import inflated, inflation_of, present_value
+
+FIGURES = ["expected_claims", "expected_cost", "present_value"]
+
+
+def compare_method(
+    book: Book, method: str, forecast: Forecast | None, notes: Sequence[str], settings: Settings
+) -> pd.DataFrame:
+    """A row for each product that the method can value; blank if it has no forecast."""
+    rows = book.products[["product"]].assign(
+        selected=[name == method for name in selected_methods(book.products, settings).values()],
+        note=" ".join(dict.fromkeys(notes)),
+    )
+    rows[FIGURES] = np.nan if forecast is None else _by_product(book, forecast, settings)
+    return rows[book.products["kind"].isin(METHODS[method].kinds)].assign(method=method)
+
+
+def with_totals(rows: pd.DataFrame) -> pd.DataFrame:
+    """Add each method's whole book, with the selected figure for products that it cannot value."""
+    selected, blocks = rows[rows["selected"]], []
+    for method, own in rows.groupby("method", sort=False):
+        others = selected[~selected["product"].isin(own["product"])]
+        scope = f"As selected for {', '.join(others['product'])}. " if len(others) else ""
+        total = {
+            "product": WHOLE_BOOK,
+            "method": method,
+            "selected": own["selected"].all(),
+            "note": (scope + own["note"].iloc[0]).strip(),
+            **pd.concat([own, others])[FIGURES].sum(skipna=False),
+        }
+        blocks += [own, pd.DataFrame([total])]
+    return pd.concat(blocks)
+
+
+def _by_product(book: Book, forecast: Forecast, settings: Settings) -> np.ndarray:
+    cells, inflation = forecast.cells, inflation_of(forecast, settings)
+    product = book.contracts["product_index"].to_numpy()[cells["contract"]]
+    figures = (
+        cells["claims"],
+        inflated(cells, inflation),
+        present_value(cells, inflation, settings.valuation.discount_rate),
+    )
+    return np.column_stack([np.bincount(product, each, len(book.products)) for each in figures])

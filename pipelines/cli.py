@@ -1,0 +1,52 @@
+"""The `onrisk` command. Exit status: 0 done, 1 the data or a check stopped it, 2 wrong usage."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from onrisk import __version__
+from onrisk.errors import OnriskError, UsageError, explain_os_error
+from pipelines.commands.check import check
+from pipelines.commands.demo import demo
+from pipelines.commands.export import export
+from pipelines.commands.init import init
+from pipelines.commands.run import run
+from pipelines.commands.ui import ui
+from pipelines.terminal import say
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (demo, init, check, run, export, ui):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def onrisk(
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
+) -> None:
+    """Reserving for motor extended warranties and service plans."""
+    if version:
+        print(f"onrisk {__version__}")
+        raise typer.Exit
+
+
+def main(arguments: list[str] | None = None) -> None:
+    os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
+    try:
+        app(arguments, prog_name="onrisk")
+    except OnriskError as error:
+        say(*(f"error: {problem}" for problem in error.problems))
+        sys.exit(2 if isinstance(error, UsageError) else 1)
+    except OSError as error:
+        say(f"error: {explain_os_error(error)}")
+        sys.exit(1)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,57 @@
+"""`onrisk check`."""
+
+from typing import Annotated
+
+import typer
+
+from onrisk.quarters import Quarter
+from pipelines.commands.options import BookArgument, QuarterOption, StoreOption
+from pipelines.terminal import print_table, say
+
+COLUMNS = {
+    "table": "table",
+    "rows_read": "rows read",
+    "rows_kept": "kept",
+    "rows_rejected": "rejected",
+    "rows_later": "later",
+    "amount_read": "money read",
+    "amount_kept": "kept",
+    "amount_rejected": "rejected",
+    "amount_later": "later",
+}
+
+
+def check(
+    book: BookArgument,
+    quarter: QuarterOption = None,
+    every_row: Annotated[
+        bool, typer.Option("--every-row", help="Name every row at fault, not the first few.")
+    ] = False,
+    store: StoreOption = None,
+) -> None:
+    """Read, clean and validate a book, and list all its problems at once."""
+    from assets.plan import steps_for
+    from onrisk.book.known import to_frame
+    from onrisk.book.rejections import describe_rejections
+    from onrisk.book.schemas import INPUT_TABLES
+    from onrisk.errors import BookError
+    from pipelines.opening import valuation_quarter, working_on
+    from pipelines.summary import say_findings
+
+    wanted = Quarter.parse(quarter) if quarter else None
+    with working_on(book, store) as opened:
+        close, valued = opened.close, valuation_quarter(opened, wanted)
+        for name in steps_for(close.steps, ["book"], close.settings):
+            close.build(name, valued)
+        print(f"The book as known at {valued}")
+        totals = opened.table("reconciliation", valued).to_pylist()
+        print_table(list(COLUMNS.values()), ([row[name] for name in COLUMNS] for row in totals))
+        rejected, listed = to_frame(opened.table("rejected_rows", valued)), set()
+        for table in INPUT_TABLES:
+            for file_name in close.snapshots[f"snapshot_{table}"].files:
+                rows = rejected[rejected["table"] == table]
+                say(*describe_rejections(rows, file_name, every_row))
+                listed |= set(describe_rejections(rows, file_name))
+        say_findings(opened, valued, "book")
+        if refusal := close.build("book", valued).refusal:
+            raise BookError(*(line for line in refusal.splitlines() if line not in listed))

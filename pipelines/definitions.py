@@ -1,0 +1,28 @@
+"""What Dagster loads. `ONRISK_BOOK` names the book, and `ONRISK_STORE` may name its store."""
+
+import os
+from pathlib import Path
+
+import dagster as dg
+
+from assets.catalogue import all_steps
+from assets.graph.nodes import build_assets, build_checks
+from pipelines.automation import changed_files, quarterly_close
+from pipelines.jobs import close_quarter
+from resources.dagster_book import BookLocation, open_book_resource
+
+defs = dg.Definitions(
+    assets=build_assets(),
+    asset_checks=build_checks(),
+    jobs=[close_quarter],
+    schedules=[quarterly_close],
+    sensors=[changed_files],
+    executor=dg.in_process_executor,
+    resources={
+        "location": BookLocation(
+            book=str(Path(os.environ.get("ONRISK_BOOK", "demo")).absolute()),
+            store=os.environ.get("ONRISK_STORE"),
+        ),
+        "open_book": open_book_resource(all_steps),
+    },
+)

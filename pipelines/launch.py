@@ -1,0 +1,81 @@
+"""Closing a quarter from the command line, by the same job that the UI launches."""
+
+import warnings
+from typing import TYPE_CHECKING
+
+from assets.plan import plan
+from onrisk.errors import OnriskError
+from onrisk.quarters import Quarter
+from resources.dagster_home import LOCK_TAG, abandoned_runs, launched_marker, open_instance
+from resources.open_book import OpenBook
+from resources.publications import Publication, read_publication
+
+if TYPE_CHECKING:
+    from dagster import ExecuteInProcessResult
+
+
+class StepCrashedError(RuntimeError):
+    """A step failed for a reason that is not the user's doing."""
+
+
+def close_quarter(book: OpenBook, quarter: Quarter, select: str | None = None) -> Publication:
+    """Launch the steps that are out of date. With none, Dagster is not even imported."""
+    close = book.close
+    planned = plan(close.steps, select, close.settings)
+    before = read_publication(close.store, quarter)
+
+    def is_published(name: str) -> bool:
+        found = close.find(name, quarter)
+        return bool(found and before and before.manifests.get(found.address) == found.id)
+
+    if due := [name for name in planned if not is_published(name)]:
+        _launch(book, quarter, due, select)
+    elif abandoned_runs(close.store):
+        open_instance(close.store).dispose()
+    return book.publish(quarter, planned)
+
+
+def _launch(book: OpenBook, quarter: Quarter, due: list[str], select: str | None) -> None:
+    import dagster as dg
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", dg.PreviewWarning)
+        warnings.simplefilter("ignore", dg.BetaWarning)
+        from assets.graph.nodes import PUBLICATION, SELECT_TAG
+        from pipelines.automation import add_partitions
+        from pipelines.definitions import defs
+
+    steps = [book.close.steps[name] for name in due]
+    job = defs.resolve_job_def("close_quarter").get_subset(
+        asset_selection={dg.AssetKey(step.checks or step.name) for step in steps}
+        | {dg.AssetKey(PUBLICATION)},
+        asset_check_selection={
+            dg.AssetCheckKey(dg.AssetKey(step.checks), step.name) for step in steps if step.checks
+        },
+    )
+    marker = launched_marker(book.close.store, book.lock)
+    with open_instance(book.close.store) as instance:
+        add_partitions(instance, book.span().quarters)
+        marker.touch()
+        result = job.execute_in_process(
+            run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
+            instance=instance,
+            partition_key=str(quarter),
+            resources={"open_book": dg.ResourceDefinition.hardcoded_resource(book)},
+            tags={LOCK_TAG: book.lock, **({SELECT_TAG: select} if select else {})},
+            raise_on_error=False,
+        )
+        marker.unlink()
+    if not result.success:
+        _explain(book, quarter, result)
+
+
+def _explain(book: OpenBook, quarter: Quarter, result: "ExecuteInProcessResult") -> None:
+    if any(not each.passed and each.blocking for each in result.get_asset_check_evaluations()):
+        book.require("book", quarter)
+    failures = [event.step_failure_data for event in result.get_step_failure_events()]
+    if plain := [each.user_failure_data.description for each in failures if each.user_failure_data]:
+        raise OnriskError(*dict.fromkeys(map(str, plain)))
+    if not failures:
+        raise OnriskError("The run was stopped. The last good output stands.")
+    raise StepCrashedError(failures[0].error.to_string() if failures[0].error else "")

@@ -1,0 +1,50 @@
+"""How a command that only reads finds the figures it is asked for."""
+
+from pathlib import Path
+
+from onrisk.errors import StoreError, UsageError
+from onrisk.quarters import Quarter
+from pipelines.terminal import say
+from resources.manifest import Manifest
+from resources.publications import Publication, published_quarters, read_publication
+from resources.staleness import changed_sources
+from resources.store import Store
+
+
+def find_published(
+    book: Path, store: Store, quarter: str | None, release: str | None
+) -> Publication:
+    """A release, or a quarter's current figures with a warning if the files have moved on."""
+    if release is not None:
+        raise UsageError("Releases are not built yet.")
+    wanted = Quarter.parse(quarter) if quarter else _default_quarter(store)
+    publication = read_publication(store, wanted)
+    if publication is None:
+        closed = ", ".join(map(str, published_quarters(store))) or "none"
+        raise StoreError(
+            f"{wanted} has not been closed. Close it with `onrisk run --quarter {wanted}`, or "
+            f"pass --quarter. Closed quarters: {closed}."
+        )
+    if changed := changed_sources(book, store, wanted):
+        say(f"warning: {', '.join(changed)} changed after {wanted} was closed. Run it again.")
+    return publication
+
+
+def table_manifest(store: Store, publication: Publication, table: str) -> Manifest:
+    if table in publication.tables and (manifest := publication.manifest(store, table)):
+        return manifest
+    from assets.catalogue import require_table
+
+    require_table(table)
+    raise StoreError(
+        f"{table} was not made in the last close of {publication.quarter}. Make it with "
+        f"`onrisk run --quarter {publication.quarter} --select {table}`."
+    )
+
+
+def _default_quarter(store: Store) -> Quarter:
+    publications = (read_publication(store, quarter) for quarter in published_quarters(store))
+    latest = max(filter(None, publications), key=lambda each: each.published_at, default=None)
+    if latest is None:
+        raise StoreError(f"No quarter has been closed in {store.root}. Start with `onrisk run`.")
+    return Quarter.parse(latest.latest_complete)

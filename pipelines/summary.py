@@ -1,0 +1,46 @@
+"""What a close prints when it is done."""
+
+from assets.plan import steps_for
+from onrisk.quarters import Quarter
+from pipelines.terminal import print_table, say
+from resources.open_book import OpenBook
+
+RESERVE_COLUMNS = {
+    "product": "product",
+    "method": "method",
+    "contracts": "contracts",
+    "expected_claims": "claims",
+    "expected_cost": "expected cost",
+    "present_value": "present value",
+    "p05": "5%",
+    "p95": "95%",
+    "var_995": "99.5%",
+}
+
+
+def summarise(book: OpenBook, quarter: Quarter, table: str) -> None:
+    say_findings(book, quarter, table)
+    if table == "reserves":
+        _print_reserves(book, quarter)
+    else:
+        print(f"{table} is up to date at {quarter}: {len(book.table(table, quarter)):,} rows.")
+
+
+def say_findings(book: OpenBook, quarter: Quarter, asset: str) -> None:
+    """The notes of all that an asset is made from, and every warning."""
+    close = book.close
+    behind = set(steps_for(close.steps, [asset], close.settings))
+    found = {name: made for name in close.steps if (made := close.find(name, quarter))}
+    notes = [note for name, made in found.items() if name in behind for note in made.notes]
+    say(*(f"note: {note}" for note in dict.fromkeys(notes)))
+    for name in (name for name in found if close.steps[name].checks and close.steps[name].optional):
+        tests = book.table(name, quarter).to_pylist()
+        say(*(f"warning: {test['message']}" for test in tests if not test["passed"]))
+
+
+def _print_reserves(book: OpenBook, quarter: Quarter) -> None:
+    rows = book.table("reserves", quarter).to_pylist()
+    columns = RESERVE_COLUMNS | ({"booked": "booked"} if rows[-1]["override_owner"] else {})
+    currency = f", in {label}" if (label := book.close.settings.currency) else ""
+    print(f"Reserves at {quarter} ({quarter.last_day}){currency}")
+    print_table(list(columns.values()), ([row[name] for name in columns] for row in rows))

@@ -1,0 +1,55 @@
+"""Results go to standard output, and progress and messages to standard error."""
+
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from decimal import Decimal
+
+QUIET_SECONDS = 2
+
+
+def say(*lines: str) -> None:
+    for line in lines:
+        print(line, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str], None]]:
+    """A spinner on a terminal; in a log, a line every few seconds."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.text import Text
+
+        with Console(stderr=True).status("starting") as status:
+            yield lambda message: status.update(Text(message))
+        return
+    began = last = time.monotonic()
+
+    def log(message: str) -> None:
+        nonlocal last
+        if (now := time.monotonic()) - last >= QUIET_SECONDS:
+            say(f"{now - began:5.0f} s  {message}")
+            last = now
+
+    yield log
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Text to the left and whole numbers to the right, never wrapped or cut."""
+    rows = list(rows)
+    cells = [list(headers), *([_cell(value) for value in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    is_text = [any(isinstance(row[at], str) for row in rows) for at in range(len(headers))]
+    for line in cells:
+        aligned = (
+            cell.ljust(width) if text else cell.rjust(width)
+            for cell, width, text in zip(line, widths, is_text, strict=True)
+        )
+        print("  ".join(aligned).rstrip())
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, int | float | Decimal):
+        return f"{round(value):,}"
+    return "" if value is None else " ".join(str(value).split())

@@ -1,0 +1,76 @@
+"""Dagster's own records of a book's runs, which the command line and the UI share."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from resources.store import Store
+
+if TYPE_CHECKING:
+    from dagster import DagsterInstance
+
+LOCK_TAG = "onrisk/lock"
+
+CONFIG = """\
+telemetry:
+  enabled: false
+nux:
+  enabled: false
+compute_logs:
+  module: dagster._core.storage.noop_compute_log_manager
+  class: NoOpComputeLogManager
+concurrency:
+  runs:
+    max_concurrent_runs: 2
+"""
+
+
+def dagster_home(store: Store) -> Path:
+    """In the store, unless `ONRISK_DAGSTER_HOME` names a deployment's own."""
+    os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
+    if deployed := os.environ.get("ONRISK_DAGSTER_HOME"):
+        return Path(deployed).absolute()
+    home = store.root / "dagster"
+    with store.lock("dagster"):
+        if not home.exists():
+            # Made aside, since a kill while its databases are being created would spoil them.
+            with store.scratch() as folder:
+                (folder / "dagster.yaml").write_text(CONFIG, encoding="utf-8")
+                with _instance_at(folder) as instance:
+                    instance.get_runs(limit=1)
+                    instance.all_asset_keys()
+                    instance.all_instigator_state()
+                folder.rename(home)
+    return home
+
+
+def open_instance(store: Store) -> "DagsterInstance":
+    """With any run whose process has died marked as failed."""
+    from dagster import RunsFilter
+
+    instance = _instance_at(dagster_home(store))
+    for lock in abandoned_runs(store):
+        for run in instance.get_runs(RunsFilter(tags={LOCK_TAG: lock})):
+            if not run.is_finished:
+                instance.report_run_failed(run, "Its process ended before it finished.")
+        launched_marker(store, lock).unlink(missing_ok=True)
+    return instance
+
+
+def launched_marker(store: Store, lock: str) -> Path:
+    """Exists from a run's launch to its end, so that a kill shows without importing Dagster."""
+    return store.root / "locks" / f"launched-{lock}"
+
+
+def abandoned_runs(store: Store) -> set[str]:
+    """The locks of runs that were launched, and whose process has gone."""
+    with store.lock("gate"):
+        markers = store.root.glob("locks/launched-*")
+        launched = {path.name.removeprefix("launched-") for path in markers}
+        return launched - store.work_under_way()
+
+
+def _instance_at(home: Path) -> "DagsterInstance":
+    from dagster import DagsterInstance
+
+    return DagsterInstance.from_config(str(home))

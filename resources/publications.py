@@ -1,0 +1,60 @@
+"""What a quarter's figures are now. A close that fails or is killed leaves them as they were."""
+
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from onrisk.errors import StoreError
+from onrisk.quarters import Quarter
+from resources.atomic import write_atomically
+from resources.manifest import EXTRACTS, Manifest, encode
+from resources.store import Store
+
+
+@dataclass(frozen=True)
+class Publication:
+    """Results that agree with one another, and everything that they were made from.
+
+    `manifests` gives a manifest's id by its address, earlier quarters' included. `tables` names
+    the quarter's tables, and `settings` holds every setting, defaults too. `latest_complete` is
+    the last quarter that the files then covered.
+    """
+
+    quarter: str
+    published_at: str
+    onrisk_version: str
+    latest_complete: str
+    settings: dict[str, Any]
+    tables: list[str]
+    manifests: dict[str, str]
+
+    def manifest(self, store: Store, asset: str) -> Manifest | None:
+        for at in (f"{self.quarter}/{asset}", f"{EXTRACTS}/{asset}"):
+            if at in self.manifests:
+                return store.manifest(at, self.manifests[at])
+        return None
+
+
+def read_publication(store: Store, quarter: Quarter) -> Publication | None:
+    path = _path(store, quarter)
+    try:
+        return Publication(**json.loads(path.read_bytes())) if path.exists() else None
+    except (ValueError, TypeError):
+        raise StoreError(f"{path} is damaged. Delete it and run {quarter} again.") from None
+
+
+def write_publication(store: Store, publication: Publication) -> None:
+    write_atomically(_path(store, Quarter.parse(publication.quarter)), encode(asdict(publication)))
+
+
+def published_quarters(store: Store) -> list[Quarter]:
+    return sorted(Quarter.parse(path.stem) for path in store.root.glob("quarters/????Q?.json"))
+
+
+def signed_quarters(store: Store) -> set[Quarter]:
+    return {Quarter.parse(path.name[:6]) for path in store.root.glob("releases/????Q?.*.json")}
+
+
+def _path(store: Store, quarter: Quarter) -> Path:
+    return store.root / "quarters" / f"{quarter}.json"
