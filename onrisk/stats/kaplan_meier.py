@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import chdtrc, ndtri
 
-Floats = NDArray[np.float64]
+from onrisk.arrays import Floats
+
 Band = Literal["log", "log-log", "plain"]
 Weighting = Literal["log-rank", "wilcoxon"]
 
@@ -160,7 +161,8 @@ def _risk_table(
     step: NDArray[np.intp], ended: NDArray[np.bool_], steps: int
 ) -> tuple[Floats, Floats]:
     leaving = np.bincount(step, minlength=steps)
-    return np.cumsum(leaving[::-1], dtype=float)[::-1], np.bincount(step, ended, steps)
+    events = np.bincount(step[ended], minlength=steps).astype(float)
+    return np.cumsum(leaving[::-1], dtype=float)[::-1], events
 
 
 def _critical(level: float) -> float:

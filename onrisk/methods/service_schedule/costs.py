@@ -1,0 +1,243 @@
+"""What a service costs: by its kind and the rating factors, from past services or a price list."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from onrisk.arrays import Flags, Floats, Ints
+from onrisk.book.known import Book
+from onrisk.book.settings.root import Settings
+from onrisk.book.settings.service import ServicePrice
+from onrisk.errors import BookError, CannotFitError
+from onrisk.methods.service_schedule.history import History, Plans, spread_evenly
+from onrisk.stats.design import Design
+from onrisk.stats.glm import Prior, fit_glm, stack
+
+_NUMBERS = 12  # later services cost like the twelfth, kind for kind
+_YEARS = np.arange(-8.0, 1)  # the knots of the price level
+_MOST_SERVICES = 100_000
+_TREND = 1  # its column
+
+
+@dataclass(frozen=True)
+class Costs:
+    """`by_kind` (plans, 2) is a minor and a major service at valuation-date prices.
+
+    The n-th service since the origin is major when n + `phase` is a multiple of `major_every`.
+    Unless the plan is `listed`, it is also scaled by `by_number`. `log_prices` are at whole years
+    up to the valuation date. The errors by product are as in `Risk`.
+    """
+
+    by_kind: Floats
+    phase: Ints
+    listed: Flags
+    major_every: int
+    by_number: Floats
+    log_prices: Floats
+    residuals: Floats
+    trend: float
+    trend_sd: float
+    trend_loadings: Floats
+    loadings: Floats
+    notes: tuple[str, ...] = ()
+
+    def mean(self, plan: Ints, number: Ints) -> Floats:
+        major = (number + self.phase[plan]) % self.major_every == 0
+        scale = np.where(self.listed[plan], 1, self.by_number[np.minimum(number, _NUMBERS) - 1])
+        return self.by_kind.take(2 * plan + major) * scale
+
+    def price_level(self, years: Floats) -> Floats:
+        """Past prices over those at the valuation date."""
+        earlier = np.minimum(years - _YEARS[0], 0)
+        return np.exp(np.interp(years, _YEARS, self.log_prices)) * (1 + self.trend) ** earlier
+
+    def with_prices(self, prices: Floats, plans: Plans) -> Self:
+        """Listed prices replace fitted ones, and their errors with them."""
+        listed = ~np.isnan(prices[:, 0])
+        count = np.bincount(plans.product, minlength=len(self.loadings))
+        fitted = np.bincount(plans.product, ~listed, len(count)) / np.maximum(count, 1)
+        note = f"{listed.sum():,} of {len(listed):,} plans are costed from the price list."
+        return replace(
+            self,
+            by_kind=np.where(listed[:, None], prices, self.by_kind),
+            listed=listed,
+            trend_loadings=self.trend_loadings * fitted,
+            loadings=self.loadings * fitted[:, None],
+            notes=(*self.notes, note) if listed.any() else self.notes,
+        )
+
+
+def fit_costs(book: Book, history: History, settings: Settings) -> Costs:
+    plans, services = history.plans, history.services
+    prices = _listed_prices(book, plans, settings.service_schedule.prices)
+    costs = _assumed(book, history, settings)
+    if services["amount"].sum() > 0:
+        costs = _from_services(book, history, costs)
+    elif np.isnan(prices).any():
+        raise CannotFitError(
+            f"No service was paid for by {book.valuation_date}, so the cost of "
+            f"{np.isnan(prices[:, 0]).sum():,} plans is unknown. Give a price list: "
+            "[[service_schedule.prices]] with minor and major."
+        )
+    return costs.with_prices(prices, plans)
+
+
+def _assumed(book: Book, history: History, settings: Settings) -> Costs:
+    """No costs yet, but the order of the kinds and the prior trend."""
+    services, count = history.services, len(history.plans)
+    every, basis = settings.service_schedule.major_every, settings.basis
+    # The last service named as major or minor says where in the cycle a vehicle is.
+    named = _named(services, "major") | (_named(services, "minor") & (every == 2))
+    last = services[named].drop_duplicates("plan", keep="last")
+    phase = np.zeros(count, dtype=int)
+    phase[last["plan"]] = (_named(last, "minor") - last["number"].to_numpy()) % every
+    return Costs(
+        by_kind=np.zeros((count, 2)),
+        phase=phase,
+        listed=np.zeros(count, dtype=bool),
+        major_every=every,
+        by_number=np.ones(_NUMBERS),
+        log_prices=_YEARS * np.log1p(basis.prior_trend),
+        residuals=np.ones(1),
+        trend=basis.prior_trend,
+        trend_sd=basis.prior_trend_sd,
+        trend_loadings=np.zeros(len(book.products)),
+        loadings=np.zeros((len(book.products),) * 2),
+    )
+
+
+def _named(services: pd.DataFrame, kind: str) -> Flags:
+    names = services["component"].astype("str")
+    return names.str.contains(kind, case=False, na=False).to_numpy(bool)
+
+
+class _Layout:
+    """The columns of the regression: the trend, the kind, then shrunk effects."""
+
+    def __init__(self, book: Book, plans: Plans) -> None:
+        factors = book.factors.iloc[plans.contract]
+        self._factors = Design.of(factors).matrix(factors)
+        self._products = sparse.eye_array(len(book.products), format="csr")[plans.product]
+
+    def matrix(
+        self, plan: Ints, major: Flags, number: Ints, years: Floats
+    ) -> tuple[sparse.csr_array, list[Prior]]:
+        """A `number` of 0 leaves its effect out."""
+        product, kind = self._products[plan], major[:, None] - 0.5
+        numbers = sparse.eye_array(_NUMBERS + 1, format="csr")[np.minimum(number, _NUMBERS)]
+        return stack(
+            (years[:, None], 1.0, False),
+            (kind, 1.0, False),
+            (product, 0.3, True),
+            (product * kind, 0.1, True),
+            (self._factors[plan], 0.2, True),
+            (self._factors[plan] * kind, 0.03, True),
+            (numbers[:, 1:], 0.02, True),
+            (np.clip(years[:, None] - _YEARS[1:], -1, 0), 0.01, True),
+        )
+
+
+def _from_services(book: Book, history: History, costs: Costs) -> Costs:
+    """A gamma GLM. The trend is fitted with the kinds, since a young book has had few majors."""
+    plans = history.plans
+    services = history.services.iloc[
+        spread_evenly(np.arange(len(history.services)), _MOST_SERVICES)
+    ]
+    plan, number = services["plan"].to_numpy(), services["number"].to_numpy()
+    amount = services["amount"].to_numpy(float)
+    years = services["age"].to_numpy() - plans.valuation_age[plan]
+    in_turn = (number + costs.phase[plan]) % costs.major_every == 0
+    major = _named(services, "major") | (in_turn & ~_named(services, "minor"))
+
+    layout = _Layout(book, plans)
+    design, priors = layout.matrix(plan, major, number, years)
+    priors[0] = replace(priors[0], mean=np.log1p(costs.trend), sd=costs.trend_sd)
+    fit = fit_glm(design, amount.clip(0), power=2, priors=priors, dispersion=_dispersion(amount))
+    if not fit.converged:
+        raise CannotFitError(
+            "The cost of services did not converge. Check the amounts, or give a price list."
+        )
+    fitted = np.exp(design @ fit.coefficients)
+    balance = amount.sum() / fitted.sum()
+
+    everyone, none = np.arange(len(plans)), np.zeros(len(plans), dtype=int)
+    kinds = [layout.matrix(everyone, none == kind, none, none * 1.0)[0] for kind in (1, 0)]
+    by_kind = balance * np.exp(np.column_stack([kind @ fit.coefficients for kind in kinds]))
+    limit = book.contracts["claim_limit"].to_numpy(float, na_value=np.inf)[plans.contract]
+    steps = np.clip(_YEARS[:, None] - _YEARS[1:], -1, 0) @ fit.coefficients[priors[-1].columns]
+    trend_sd, trend_loadings, loadings = _errors(book, plans, layout, fit.covariance)
+    notes = []
+    if not major.any():
+        notes.append("No major service has been claimed yet, so one is costed like a minor one.")
+        by_kind[:, 1] = by_kind[:, 0]
+    return replace(
+        costs,
+        by_kind=np.minimum(by_kind, limit[:, None]),
+        by_number=np.exp(fit.coefficients[priors[-2].columns]),
+        log_prices=fit.coefficients[_TREND] * _YEARS + steps,
+        residuals=_residuals(amount.clip(0) / fitted),
+        trend=float(np.expm1(fit.coefficients[_TREND])),
+        trend_sd=trend_sd,
+        trend_loadings=trend_loadings,
+        loadings=loadings,
+        notes=tuple(notes),
+    )
+
+
+def _dispersion(amount: Floats) -> float | None:
+    """Too few services cannot show their own spread; their raw one stands in."""
+    return None if len(amount) > 30 else max(float(amount.var() / amount.mean() ** 2) / 4, 1e-8)
+
+
+def _residuals(ratios: Floats) -> Floats:
+    """At most 500 equally likely ratios with a mean of 1, which keep the tail's weight."""
+    parts = np.array_split(np.sort(ratios), min(len(ratios), 500))
+    means = np.array([part.mean() for part in parts])
+    return means / means.mean()
+
+
+def _errors(
+    book: Book, plans: Plans, layout: _Layout, covariance: Floats
+) -> tuple[float, Floats, Floats]:
+    """The trend's error, and each product's with it and apart from it, over the next services."""
+    rows = spread_evenly(np.arange(len(plans)), 5000)
+    plan, ahead = np.repeat(rows, 2), np.tile([1, 2], len(rows))
+    design, _ = layout.matrix(plan, ahead == 2, plans.number[plan] + ahead, np.zeros(len(plan)))
+    years_left = (book.cover.latest_end[plans.contract] - plans.valuation_age)[plan].clip(1e-9)
+    weights = years_left * (plans.product[plan] == np.arange(len(book.products))[:, None])
+    typical = weights @ design / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+    trend_sd = float(np.sqrt(covariance[_TREND, _TREND]))
+    with_trend = typical @ covariance[:, _TREND] / trend_sd
+    values, vectors = np.linalg.eigh(typical @ covariance @ typical.T - np.outer(*[with_trend] * 2))
+    return trend_sd, with_trend, vectors * np.sqrt(values.clip(0)) @ vectors.T
+
+
+def _listed_prices(book: Book, plans: Plans, rows: list[ServicePrice]) -> Floats:
+    """Minor and major, after deductible and limit; NaN for a plan that no row matches."""
+    contracts, factors = book.contracts.iloc[plans.contract], book.factors.iloc[plans.contract]
+    bills = np.full((len(plans), 2), np.nan)
+    for row in rows:
+        matches = np.ones(len(plans), dtype=bool)
+        if row.product is not None:
+            matches &= (contracts["product"] == row.product).to_numpy()
+        for name, value in row.factors.items():
+            if name not in factors:
+                raise BookError(
+                    f"service_schedule.prices uses {name}, which is not a rating factor. "
+                    "Add it to factors in onrisk.toml."
+                )
+            matches &= _equal(factors[name], value)
+        bills[matches] = row.minor, row.minor if row.major is None else row.major
+    deductible = contracts["deductible"].to_numpy(float, na_value=0)[:, None]
+    limit = contracts["claim_limit"].to_numpy(float, na_value=np.inf)[:, None]
+    return np.clip(bills - deductible, 0, limit)
+
+
+def _equal(values: pd.Series, wanted: str | float) -> Flags:
+    """A level matches whether the settings write it as text or as a number."""
+    if pd.api.types.is_numeric_dtype(values):
+        return (values == pd.to_numeric(wanted, errors="coerce")).to_numpy(bool)
+    return (values == (wanted if isinstance(wanted, str) else f"{wanted:g}")).to_numpy(bool)

@@ -1,0 +1,293 @@
+"""What the book shows of each plan: its readings, its services, and where it stands now."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from onrisk.arrays import Flags, Floats, Ints
+from onrisk.book.known import Book
+from onrisk.book.schemas import SERVICE_PLAN
+from onrisk.errors import CannotFitError
+from onrisk.methods.service_schedule.tracks import NEVER, Tracks
+from onrisk.quarters import DAYS_A_YEAR
+
+DAY = 1 / DAYS_A_YEAR
+_USED = 0.25  # years: a vehicle this old may be part of the way to its next service
+_FEWEST_FIRST_SERVICES = 20
+_BLIND_GAPS = 4
+
+
+@dataclass(frozen=True)
+class Plans:
+    """A row a plan. An interval that does not apply is infinite.
+
+    The next service counts from `anchor_age`: the last one seen, or else the `origin_age` of the
+    schedule. By then `number` had fallen due, `turn` of them under this plan. A vehicle `adrift`
+    starts at an unknown point of its cycle. `known_ages` and `known_usages` trace the odometer
+    through the sale and the anchor to its last reading. `blind_ages` bound the latest gaps between
+    services since that reading, and are NaN where there are fewer.
+    """
+
+    contract: Ints
+    product: Ints
+    every_years: Floats
+    every_usage: Floats
+    sale_age: Floats
+    valuation_age: Floats
+    origin_age: Floats
+    adrift: Flags
+    anchor_age: Floats
+    number: Ints
+    turn: Ints
+    known_ages: Floats
+    known_usages: Floats
+    blind_ages: Floats
+
+    def __len__(self) -> int:
+        return len(self.contract)
+
+    def take(self, rows: Ints) -> Self:
+        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    @property
+    def read_age(self) -> Floats:
+        return self.known_ages[:, -1]
+
+    def progress(self, years: Floats, usage: Floats, rows: Ints) -> Floats:
+        """How many service intervals a stretch of driving uses up: max(time / T, distance / d)."""
+        return np.fmax(years / self.every_years[rows], usage / self.every_usage[rows])
+
+    def at_origin(self) -> Self:
+        """The same plans on the day of sale, before anything was seen of them."""
+        return replace(
+            self,
+            anchor_age=self.origin_age,
+            number=np.zeros_like(self.number),
+            turn=np.zeros_like(self.turn),
+            known_ages=np.zeros_like(self.known_ages),
+            known_usages=np.zeros_like(self.known_usages),
+            blind_ages=np.full_like(self.blind_ages, np.nan),
+        )
+
+
+@dataclass(frozen=True)
+class History:
+    """`readings` and `services` are in order of `plan` (a row of `plans`) and `age`.
+
+    A service closes a gap that opened at `start_age` and `start_usage`, `progress` intervals long,
+    in which `dues` services fell due under the plan. A usage is interpolated where it was not
+    read, and NaN after the last reading. A gap is `whole` if it opened with a service or with a
+    schedule that starts under cover, and `measured` if its progress needed no interpolation.
+    """
+
+    plans: Plans
+    readings: pd.DataFrame
+    services: pd.DataFrame
+    notes: tuple[str, ...]
+
+
+def read_history(book: Book) -> History:
+    contracts = book.contracts[book.contracts["kind"] == SERVICE_PLAN]
+    if contracts.empty:
+        raise CannotFitError(f"No service plan was sold by {book.valuation_date}.")
+    readings = _readings(book, contracts)
+    services = book.claims[book.claims["kind"] == SERVICE_PLAN].reset_index(drop=True)
+    services["plan"] = np.searchsorted(contracts["contract"], services["contract"])
+    odometers = _Odometers(readings, len(contracts))
+    plans, notes = _new_plans(contracts, services)
+    services = _gaps(plans, services, odometers)
+    plans, origin_notes = _choose_origins(book, plans, services)
+    services = _count_dues(book, plans, _gaps(plans, services, odometers), odometers)
+    if blank := int(services["odometer"].isna().sum()):
+        notes.append(f"{blank:,} services have no odometer; their dates stand in for it.")
+    return History(
+        _anchored(plans, services, odometers), readings, services, (*notes, *origin_notes)
+    )
+
+
+def spread_evenly(rows: Ints, most: int) -> Ints:
+    """All the rows, or `most` of them at equal steps."""
+    return rows if len(rows) <= most else rows[np.arange(most) * len(rows) // most]
+
+
+def _readings(book: Book, contracts: pd.DataFrame) -> pd.DataFrame:
+    owners = contracts[["vehicle", "in_service_date"]].assign(plan=np.arange(len(contracts)))
+    read = owners.merge(book.readings[["vehicle", "date", "odometer"]], on="vehicle")
+    read["age"] = ((read["date"] - read["in_service_date"]).dt.days + 0.5) * DAY
+    read = read.loc[read["age"] > 0, ["plan", "age", "odometer"]]
+    return read.astype({"odometer": float}).sort_values(["plan", "age"], ignore_index=True)
+
+
+class _Odometers:
+    """Each plan's readings, joined by straight lines."""
+
+    def __init__(self, readings: pd.DataFrame, plans: int) -> None:
+        ids = np.arange(plans)
+        last = readings.groupby("plan").last().reindex(ids, fill_value=0.0)
+        self.last_age, self.last_usage = last["age"].to_numpy(), last["odometer"].to_numpy()
+        track = np.r_[ids, readings["plan"], ids]
+        ages = np.r_[np.zeros(plans), readings["age"], np.full(plans, NEVER)]
+        usages = np.r_[np.zeros(plans), readings["odometer"], self.last_usage]
+        order = np.argsort(track, kind="stable")
+        self.tracks = Tracks(ids[:, None], track[order], ages[order], usages[order])
+
+    def at(self, age: Floats, plan: Ints) -> Floats:
+        """NaN after the last reading."""
+        known = age <= self.last_age[plan] + 0.75 * DAY
+        return np.where(known, self.tracks.usage_at(age, plan), np.nan)
+
+
+def _new_plans(contracts: pd.DataFrame, services: pd.DataFrame) -> tuple[Plans, list[str]]:
+    """Plans whose schedules start at the sale."""
+
+    def interval(column: str) -> Floats:
+        values = contracts[column].to_numpy(float, na_value=np.inf)
+        return np.where(values > 0, values, np.inf)
+
+    years, usage = interval("service_months") / 12, interval("service_usage")
+    names, notes = contracts["product"].to_numpy(), []
+    unset = np.isinf(years) & np.isinf(usage)
+    for name in np.unique(names[unset]):
+        own = services[names[services["plan"]] == name]
+        usual = own.groupby("plan")["age"].diff().median()
+        if not usual > 0:
+            raise CannotFitError(
+                f"{name} has no service interval, and no vehicle has had two services to show one. "
+                "Give service_months or service_usage in products."
+            )
+        years[unset & (names == name)] = usual
+        notes.append(f"{name} has no service interval; its usual {12 * usual:.1f} months is used.")
+
+    count, sale_age = len(contracts), contracts["sale_age"].to_numpy(float)
+    origin, none = np.maximum(sale_age, 0) + DAY / 2, np.zeros(count, dtype=int)
+    plans = Plans(
+        contract=contracts["contract"].to_numpy(int),
+        product=contracts["product_index"].to_numpy(int),
+        every_years=years,
+        every_usage=usage,
+        sale_age=sale_age,
+        valuation_age=contracts["valuation_age"].to_numpy(float),
+        origin_age=origin,
+        adrift=np.zeros(count, dtype=bool),
+        anchor_age=origin,
+        number=none,
+        turn=none,
+        known_ages=np.zeros((count, 3)),
+        known_usages=np.zeros((count, 3)),
+        blind_ages=np.full((count, _BLIND_GAPS + 1), np.nan),
+    )
+    return plans, notes
+
+
+def _gaps(plans: Plans, services: pd.DataFrame, odometers: _Odometers) -> pd.DataFrame:
+    plan, age = services["plan"].to_numpy(), services["age"].to_numpy(float)
+    first = np.diff(plan, prepend=-1) != 0
+    start = np.minimum(np.where(first, plans.origin_age[plan], np.roll(age, 1)), age)
+    usage, start_usage = odometers.at(age, plan), odometers.at(start, plan)
+    return services.assign(
+        first=first,
+        start_age=start,
+        start_usage=start_usage,
+        usage=usage,
+        progress=plans.progress(age - start, usage - start_usage, plan),
+    )
+
+
+def _choose_origins(book: Book, plans: Plans, services: pd.DataFrame) -> tuple[Plans, list[str]]:
+    """Whether plans sold after delivery count from the sale, from new, or from neither.
+
+    Counted from the right origin, first services come after a whole number of intervals.
+    """
+
+    def misfit(progress: pd.Series) -> float:
+        return float(np.abs(progress - np.maximum(np.rint(progress), 1)).mean())
+
+    late = services["first"] & (plans.sale_age[services["plan"]] > 7 * DAY)
+    tolerance = np.fmax(0.18, 1.5 * misfit(services.loc[~services["first"], "progress"]))
+    origin, adrift, notes = plans.origin_age.copy(), plans.adrift.copy(), []
+    for product, firsts in services[late].groupby(plans.product[services["plan"][late]]):
+        if len(firsts) < _FEWEST_FIRST_SERVICES:
+            continue
+        from_sale = misfit(firsts["progress"])
+        from_new = misfit(plans.progress(firsts["age"], firsts["usage"], firsts["plan"].to_numpy()))
+        name, members = book.products["product"][product], plans.product == product
+        if min(from_sale, from_new) > tolerance:
+            adrift[members] = plans.sale_age[members] > _USED
+            notes.append(f"Used vehicles join {name} at any point between two services.")
+        elif from_new < from_sale:
+            origin[members] = DAY / 2
+            notes.append(f"Services on {name} count from delivery, not from the plan's sale.")
+    return replace(plans, origin_age=origin, anchor_age=origin, adrift=adrift), notes
+
+
+def _count_dues(
+    book: Book, plans: Plans, services: pd.DataFrame, odometers: _Odometers
+) -> pd.DataFrame:
+    """A gap of two intervals hides a skipped service; it was due all the same."""
+    plan, age, first = (services[name].to_numpy() for name in ("plan", "age", "first"))
+    progress, usage = services["progress"].to_numpy(), services["usage"].to_numpy()
+    by_time_alone = np.isinf(plans.every_usage[plan])
+    blind = np.isnan(usage) & ~by_time_alone
+    cover_start = book.cover.take(plans.contract).window(odometers.tracks)[0][plan, 0]
+    whole = ~first | (~plans.adrift[plan] & (cover_start <= plans.origin_age[plan] + DAY))
+
+    single = progress[whole & ~blind & (progress < 1.5)]
+    usual = np.clip(np.median(single), 0.8, 1.25) if len(single) else 1.0
+    guessed = (age - services["start_age"].to_numpy()) / _usual_gap(plans, services, odometers)
+    # Without a reading, a long gap is more often a quiet spell than a skipped service.
+    fallen = np.maximum(np.rint(np.where(blind, guessed - 0.15, progress / usual)), 1)
+    covered = plans.progress(age - cover_start, usage - odometers.at(cover_start, plan), plan)
+    dues = np.where(whole, fallen, np.maximum(np.ceil(covered / usual - 0.1), 1)).astype(int)
+    fallen = np.where(first & plans.adrift[plan], dues, fallen).astype(int)
+
+    read = services["odometer"].notna().to_numpy()
+    read_at_sale = book.contracts["sale_odometer"].notna().to_numpy()[plans.contract]
+    start_read = np.where(
+        first, (read_at_sale | (plans.origin_age < 7 * DAY))[plan], np.roll(read, 1)
+    )
+    return services.assign(
+        whole=whole,
+        blind=blind,
+        measured=whole & ~blind & (by_time_alone | (read & start_read)),
+        dues=dues,
+        turn=pd.Series(dues).groupby(plan).cumsum(),
+        number=pd.Series(fallen).groupby(plan).cumsum(),
+    )
+
+
+def _usual_gap(plans: Plans, services: pd.DataFrame, odometers: _Odometers) -> Floats:
+    """The years between services: from the vehicle's readings, or else from its shorter gaps."""
+    plan = services["plan"].to_numpy()
+    gaps = (services["age"] - services["start_age"]).groupby(plan)
+    read_age, read_usage = odometers.last_age[plan], odometers.last_usage[plan]
+    from_readings = plans.every_usage[plan] * np.maximum(read_age, DAY) / np.maximum(read_usage, 1)
+    usual = np.where(read_age > _USED, from_readings, gaps.transform("quantile", 0.4))
+    return np.clip(usual, DAY, plans.every_years[plan])
+
+
+def _anchored(plans: Plans, services: pd.DataFrame, odometers: _Odometers) -> Plans:
+    last = services.drop_duplicates("plan", keep="last")
+    anchor, number, turn = plans.origin_age.copy(), plans.number.copy(), plans.turn.copy()
+    for column, name in ((anchor, "age"), (number, "number"), (turn, "turn")):
+        column[last["plan"]] = last[name]
+
+    ages = np.column_stack([np.maximum(plans.sale_age, 0), anchor, odometers.last_age])
+    ages = np.sort(np.minimum(ages, odometers.last_age[:, None]), axis=1)
+
+    blind = services[services["blind"] & services["whole"]]
+    back = blind.groupby("plan").cumcount(ascending=False).to_numpy()
+    blind, back = blind[back < _BLIND_GAPS], back[back < _BLIND_GAPS]
+    blind_ages = plans.blind_ages.copy()
+    blind_ages[blind["plan"], -2 - back] = blind["start_age"]
+    blind_ages[blind["plan"], -1 - back] = blind["age"]
+    return replace(
+        plans,
+        anchor_age=anchor,
+        number=number,
+        turn=turn,
+        known_ages=ages,
+        known_usages=odometers.tracks.usage_at(ages),
+        blind_ages=blind_ages,
+    )

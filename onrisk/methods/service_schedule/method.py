@@ -1,0 +1,97 @@
+"""Service plans, after Musakwa: project each vehicle's services in turn until its cover ends."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from onrisk.arrays import Floats, Ints
+from onrisk.basis.bundle import Basis
+from onrisk.basis.cancellation import Cancellation
+from onrisk.basis.delay import ReportingDelay
+from onrisk.book.known import Book
+from onrisk.book.settings.root import Settings
+from onrisk.book.settings.service import ServiceSettings
+from onrisk.methods.base import Forecast, Method
+from onrisk.methods.service_schedule.costs import Costs, fit_costs
+from onrisk.methods.service_schedule.fitting import fit_schedule
+from onrisk.methods.service_schedule.history import History, read_history
+from onrisk.methods.service_schedule.paper import PaperCurve
+from onrisk.methods.service_schedule.pricing import Pricer
+from onrisk.methods.service_schedule.punctuality import Punctuality
+from onrisk.methods.service_schedule.risk import luck, parameter_risk
+from onrisk.methods.service_schedule.schedule import Schedule
+from onrisk.streams import stream
+from onrisk.valuation.compound import lognormal_factors, product_cells
+
+
+@dataclass(frozen=True)
+class ServiceSchedule(Method):
+    """A plan's cost is E Σ C · I · p over its future services (Musakwa's equation 15).
+
+    C is the cost of the service's kind, I says whether it falls under cover, and p is the chance
+    that it is claimed. The mean is over the vehicle's pace and its owner's punctuality.
+    """
+
+    schedule: Schedule
+    costs: Costs
+    delay: ReportingDelay
+    cancellation: Cancellation
+    notes: tuple[str, ...]
+
+    @classmethod
+    def fit(cls, book: Book, basis: Basis, settings: Settings) -> Self:
+        history, chosen = read_history(book), settings.service_schedule
+        costs = fit_costs(book, history, settings)
+        schedule, notes = fit_schedule(book, history, basis.delay, chosen.points)
+        schedule, departures = _as_set(schedule, book, history, chosen)
+        all_notes = (*history.notes, *notes, *departures, *costs.notes)
+        return cls(schedule, costs, basis.delay, basis.cancellation, all_notes)
+
+    def forecast(self, book: Book, basis: Basis, usage_scale: float = 1.0) -> Forecast:
+        pricer = Pricer(book, self.schedule, self.costs, basis.delay, basis.cancellation)
+        cells, past = pricer.cells_and_past(usage_scale)
+        return Forecast(
+            cells,
+            parameter_risk(pricer, self._plans_in(cells)),
+            self.costs.trend,
+            self.costs.trend_sd,
+            past,
+            fitted=pricer.fitted() if usage_scale == 1 else None,
+        )
+
+    def scenarios(
+        self, book: Book, forecast: Forecast, product: str, count: int, seed: int
+    ) -> Floats:
+        """Services come nearly like clockwork, so Poisson counts would be far too wide."""
+        row, cells = product_cells(book, forecast, product)
+        if cells.empty:
+            return np.zeros((count, book.future_quarters))
+        expected = np.bincount(cells["quarter"] - 1, cells["cost"], book.future_quarters)
+        pricer = Pricer(book, self.schedule, self.costs, self.delay, self.cancellation)
+        own = luck(pricer, self._plans_in(cells), count, stream(seed, "services", product))
+        level = lognormal_factors(forecast.risk.loadings[row], count, stream(seed, "parameters"))
+        return np.maximum(expected + own, 0) * level
+
+    def _plans_in(self, cells: pd.DataFrame) -> Ints:
+        return np.searchsorted(self.schedule.plans.contract, cells["contract"].unique())
+
+
+def _as_set(
+    schedule: Schedule, book: Book, history: History, chosen: ServiceSettings
+) -> tuple[Schedule, list[str]]:
+    """The fitted schedule, with whatever the settings put in place of its parts."""
+    notes = []
+    if "paper" in (chosen.projection, chosen.take_up):
+        curve = PaperCurve.fit(book, history, chosen.credible_services)
+    if chosen.projection == "paper":
+        schedule = replace(schedule, paper=curve, punctuality=Punctuality.exact())
+        notes.append("Each gap is drawn afresh from the Kaplan-Meier curve, as in the paper.")
+    if chosen.take_up == "paper":
+        schedule = replace(schedule, take_up=curve.take_up(history.plans))
+        notes.append("Take-up is the paper's equation 11, which counts slow vehicles as skipping.")
+    elif chosen.take_up != "book":
+        schedule = replace(schedule, take_up=np.full(len(history.plans), chosen.take_up))
+        notes.append(f"Take-up is set to {chosen.take_up:.1%}, for lapsed vehicles too.")
+    return schedule, notes

@@ -1,0 +1,164 @@
+"""From dues to expected claims and cost, by plan and quarter."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from onrisk.arrays import Floats, Ints
+from onrisk.basis.cancellation import Cancellation
+from onrisk.basis.delay import ReportingDelay
+from onrisk.book.known import Book
+from onrisk.book.schemas import SERVICE_PLAN
+from onrisk.methods.service_schedule.costs import Costs
+from onrisk.methods.service_schedule.dues import Outlook
+from onrisk.methods.service_schedule.history import DAY, Plans, spread_evenly
+from onrisk.methods.service_schedule.schedule import Schedule
+
+_NEGLIGIBLE = 1e-7  # expected services in a cell
+_FITTED_QUARTERS = 12
+_FITTED_PLANS = 1000  # of a product
+
+
+@dataclass(frozen=True)
+class Priced:
+    """The future dues of an outlook. `quarter` is from 0; `present` allows for cancellation too."""
+
+    weights: Floats
+    path: Ints
+    plan: Ints
+    quarter: Ints
+    years: Floats
+    present: Floats
+    take_up: Floats
+    cost: Floats
+
+    @property
+    def claims(self) -> Floats:
+        return self.weights.take(self.path) * self.present * self.take_up
+
+    def by_quarter(self, amounts: Floats, quarters: int) -> Floats:
+        """Sums by plan and quarter."""
+        cells = len(self.weights) * quarters
+        return np.bincount(self.plan * quarters + self.quarter, amounts, cells).reshape(
+            -1, quarters
+        )
+
+
+@dataclass(frozen=True)
+class Pricer:
+    """A schedule, with all else that it takes to value it."""
+
+    book: Book
+    schedule: Schedule
+    costs: Costs
+    delay: ReportingDelay
+    cancellation: Cancellation
+
+    @cached_property
+    def years_left(self) -> Floats:
+        plans = self.schedule.plans
+        return self.book.cover.latest_end[plans.contract] - plans.valuation_age
+
+    @cached_property
+    def _quarter_starts(self) -> Floats:
+        return self.book.quarter_edges(1, self.book.future_quarters - 1)
+
+    def price(self, rows: Ints, outlook: Outlook) -> Priced:
+        plans, future = self.schedule.plans, np.flatnonzero(outlook.years >= 0)
+        path, plan, years = outlook.path[future], outlook.plan[future], outlook.years[future]
+        row = rows[plan]
+        since_sale = plans.valuation_age[row] - plans.sale_age[row]
+        return Priced(
+            outlook.weights,
+            path,
+            plan,
+            np.searchsorted(self._quarter_starts, years, side="right"),
+            years,
+            outlook.present[future]
+            * self.cancellation.staying(plans.product[row], since_sale, years),
+            outlook.take_up[future],
+            self.costs.mean(row, plans.number[row] + outlook.gap[future]),
+        )
+
+    def cells_and_past(self, usage_scale: float) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The `cells` of a forecast, and each plan's unreported claims and cost."""
+        plans, quarters = self.schedule.plans, self.book.future_quarters
+        longest_delay = len(self.delay.shares[SERVICE_PLAN]) * DAY
+        pending = np.flatnonzero(self.years_left > -longest_delay)
+        unreported, cells = np.zeros((2, len(plans))), [np.empty((5, 0))]
+        for rows, part in self.schedule.parts(pending, plans.valuation_age + self.years_left):
+            outlook = part.outlook(part.walk(self.book, usage_scale=usage_scale), self.delay)
+            unreported[:, rows] = self._unreported(rows, outlook)
+            priced = self.price(rows, outlook)
+            chance = priced.claims
+            claims, cost, years = (
+                priced.by_quarter(chance * each, quarters)
+                for each in (1, priced.cost, priced.years)
+            )
+            plan, quarter = kept = np.nonzero(claims > _NEGLIGIBLE)
+            means = [claims[kept], cost[kept], years[kept] / claims[kept]]
+            cells.append(np.array([part.plans.contract[plan], quarter + 1, *means]))
+        return _sorted_cells(np.hstack(cells)), self._past(unreported)
+
+    def fitted(self) -> pd.DataFrame:
+        """Recent services reported, as the model would have projected them from each sale."""
+        unseen = self.schedule.at_origin()
+        plans, edges = unseen.plans, self.book.quarter_edges(-_FITTED_QUARTERS, 0)
+        frames = []
+        for product in np.unique(plans.product):
+            members = np.flatnonzero((plans.product == product) & (self.years_left > edges[0]))
+            sample, totals = spread_evenly(members, _FITTED_PLANS), np.zeros((2, _FITTED_QUARTERS))
+            for rows, part in unseen.parts(sample, plans.valuation_age):
+                totals += self._reported(rows, part, edges) * len(members) / len(sample)
+            keys = {"product_index": product, "quarter": np.arange(1 - _FITTED_QUARTERS, 1)}
+            frames.append(pd.DataFrame({**keys, "claims": totals[0], "cost": totals[1]}))
+        return pd.concat(frames, ignore_index=True)
+
+    def _reported(self, rows: Ints, part: Schedule, edges: Floats) -> Floats:
+        never = ReportingDelay({SERVICE_PLAN: np.zeros(1)})
+        outlook = part.outlook(part.walk(self.book, part.plans.valuation_age), never)
+        claims = outlook.claims * self.delay.reported(-outlook.years, SERVICE_PLAN)
+        cost = claims * self._past_cost(rows, part.plans, outlook)
+        return np.array(
+            [np.histogram(outlook.years, edges, weights=each)[0] for each in (claims, cost)]
+        )
+
+    def _unreported(self, rows: Ints, outlook: Outlook) -> list[Floats]:
+        past = outlook.where(outlook.years < 0)
+        cost = self._past_cost(rows, self.schedule.plans.take(rows), past)
+        return [np.bincount(past.plan, past.claims * each, len(rows)) for each in (1, cost)]
+
+    def _past_cost(self, rows: Ints, plans: Plans, outlook: Outlook) -> Floats:
+        number = plans.number[outlook.plan] + outlook.gap
+        return self.costs.mean(rows[outlook.plan], number) * self.costs.price_level(outlook.years)
+
+    def _past(self, unreported: Floats) -> pd.DataFrame:
+        contract, claims = self.schedule.plans.contract, self.book.claims
+        paid = np.bincount(claims["contract"], claims["amount"], len(self.book.contracts))
+        return pd.DataFrame(
+            {
+                "contract": contract,
+                "expected_cost": paid[contract] + unreported[1],
+                "unreported_claims": unreported[0],
+                "unreported_cost": unreported[1],
+            }
+        )
+
+
+def _sorted_cells(columns: Floats) -> pd.DataFrame:
+    order = np.argsort(columns[0], kind="stable")
+    names = {
+        "contract": np.int32,
+        "quarter": np.int16,
+        "claims": float,
+        "cost": float,
+        "years": float,
+    }
+    return pd.DataFrame(
+        {
+            name: column[order].astype(kind)
+            for (name, kind), column in zip(names.items(), columns, strict=True)
+        }
+    )

@@ -1,0 +1,144 @@
+"""How early or late owners come, and what becomes of a service due just as cover ends.
+
+Terms are usually a whole number of intervals, so the last service falls on the very edge of cover.
+Whether it is claimed can move the reserve by a tenth or more.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from onrisk.arrays import Flags, Floats, Ints
+from onrisk.book.cover import Cover
+from onrisk.methods.service_schedule.attendance import Attendance
+from onrisk.methods.service_schedule.history import DAY, Plans
+
+_SHARES = (np.arange(400) + 0.5) / 400
+_FEWEST_GAPS = 50
+_ON_THE_DOT = 0.0075  # of an interval: what rounding to days and months can do
+_SHORTEST = 0.05
+_REACHES = np.linspace(-0.3, 0.3, 241)
+
+
+@dataclass(frozen=True)
+class Punctuality:
+    """Row 0 is for services that fall due by time, and row 1 for those due by distance.
+
+    `stretches` are equally likely ratios of a gap to its interval, and `error` is the standard
+    error of their mean. A service is still claimed if due within `reach` intervals after the limit.
+    """
+
+    stretches: Floats
+    error: float
+    reach: Floats
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def exact(cls) -> Self:
+        return cls(np.ones((2, 1)), 0.0, np.full(2, _ON_THE_DOT))
+
+    def stretch(self, shares: Floats) -> Floats:
+        return self.stretches[:, (shares * self.stretches.shape[1]).astype(int)]
+
+    def later(self, change: float) -> Self:
+        return replace(self, stretches=self.stretches * np.exp(change))
+
+
+def fit_punctuality(plans: Plans, cover: Cover, services: pd.DataFrame) -> Punctuality:
+    """From single gaps that had room to run late, since the others are seen only if short."""
+    plan = services["plan"].to_numpy()
+    single = (services["measured"] & (services["dues"] == 1)).to_numpy()
+    years_left, usage_left = _room(
+        plans, cover, services["start_age"], services["start_usage"], plan
+    )
+    watched = (plans.valuation_age[plan] - services["start_age"]) / _years(plans)[plan]
+    roomy = single & (np.minimum(years_left, watched) > 1.5) & ~(usage_left < 1.5)
+    chosen = roomy if roomy.sum() >= _FEWEST_GAPS else single
+    if not chosen.any():
+        note = "No gap between services was measured, so each is taken to come on time."
+        return replace(Punctuality.exact(), error=0.02, notes=(note,))
+
+    progress = services["progress"].to_numpy().clip(_SHORTEST)
+    by_time = _time_used(plans, services) >= progress - 1e-9
+    groups = [chosen & by_time, chosen & ~by_time]
+    samples = [progress[group if group.sum() >= _FEWEST_GAPS else chosen] for group in groups]
+    stretches = np.array([np.quantile(sample, _SHARES) for sample in samples])
+    on_the_dot = np.abs(stretches - 1) < _ON_THE_DOT
+    exact = on_the_dot.mean(axis=1) > 0.8
+    stretches[exact[:, None] & on_the_dot] = 1
+    notes = []
+    if abs((usual := np.median(progress[chosen])) - 1) > 0.25:
+        notes.append(
+            f"Services come after {usual:.0%} of their interval: check its length and unit."
+        )
+    error = float(progress[chosen].std() / np.sqrt(chosen.sum()))
+    return Punctuality(stretches, error, np.where(exact, _ON_THE_DOT, [DAY, 0]), tuple(notes))
+
+
+def fit_reach(
+    usual: Punctuality, plans: Plans, cover: Cover, services: pd.DataFrame, attendance: Attendance
+) -> Punctuality:
+    """Move the edge of cover if the book clearly shows more, or fewer, last services.
+
+    The evidence is services about one interval from a limit, on vehicles that were far from
+    falling due the other way: the next is then inside if its stretch is short enough.
+    """
+    plan, age = services["plan"].to_numpy(), services["age"].to_numpy()
+    years_left, usage_left = _room(plans, cover, age, services["usage"], plan)
+    distance = (services["usage"] - services["start_usage"]).to_numpy()
+    usage_used = np.where(np.isinf(plans.every_usage[plan]), 0, distance / plans.every_usage[plan])
+    dues, watched = services["dues"].to_numpy(), plans.valuation_age[plan] - age
+    settled = (watched > 1.5 * _years(plans)[plan]) & np.isinf(cover.cancel_age[plan])
+    timed = np.isfinite(plans.every_years[plan])
+    edges = [
+        ("term", years_left, timed & (usage_used < 0.7 * dues) & ~(usage_left < 1)),
+        ("usage limit", usage_left, (_time_used(plans, services) < 0.7 * dues) & (years_left > 1)),
+    ]
+    followed = np.append(plan[1:] == plan[:-1], False)[: len(plan)]
+    take_up, lapse = attendance.chances(plans.product[plan], services["turn"].to_numpy() + 1)
+    reach, notes = usual.reach.copy(), list(usual.notes)
+    for row, (name, left, clear) in enumerate(edges):
+        near = settled & clear & (np.abs(left - 1) < 0.25)
+        chance = (take_up * (1 - lapse))[near]
+        reach[row] = _reach(usual.stretches[row], reach[row], left[near], chance, followed[near])
+        if reach[row] != usual.reach[row]:
+            more = "more" if reach[row] > usual.reach[row] else "fewer"
+            notes.append(
+                f"Owners claim {more} services at the end of the {name} than their habits imply, "
+                f"so its edge is moved by {reach[row]:+.1%} of an interval."
+            )
+    return replace(usual, reach=reach, notes=tuple(notes))
+
+
+def _reach(stretches: Floats, usual: float, left: Floats, chance: Floats, followed: Flags) -> float:
+    def excess(reach: float) -> float:
+        inside = np.searchsorted(stretches, left + reach, side="right") / len(stretches)
+        return float(followed.sum() - chance @ inside)
+
+    if abs(excess(usual)) <= max(1.25 * np.sqrt(len(left)), 0.05 * len(left)):
+        return usual
+    # The smallest move that explains the excess as well as any, give or take chance.
+    misses = np.abs([excess(reach) for reach in _REACHES])
+    enough = _REACHES[misses <= misses.min() + 0.25 * np.sqrt(len(left))]
+    return float(enough[np.abs(enough - usual).argmin()])
+
+
+def _years(plans: Plans) -> Floats:
+    return np.nan_to_num(plans.every_years, posinf=1)
+
+
+def _time_used(plans: Plans, services: pd.DataFrame) -> Floats:
+    years = (services["age"] - services["start_age"]).to_numpy()
+    return years / plans.every_years[services["plan"]]
+
+
+def _room(
+    plans: Plans, cover: Cover, age: Floats, usage: Floats, plan: Ints
+) -> tuple[Floats, Floats]:
+    """The intervals left until the term and the usage limit; NaN where that is unknown."""
+    limit = (cover.usage_origin + cover.term_usage)[plan]
+    every_usage = np.where(np.isinf(plans.every_usage), np.nan, plans.every_usage)[plan]
+    years_left = (cover.term_age[plan] - np.asarray(age)) / _years(plans)[plan]
+    return years_left, (limit - np.asarray(usage)) / every_usage

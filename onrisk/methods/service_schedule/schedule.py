@@ -1,0 +1,91 @@
+"""The fitted habits of a book's vehicles, and the services that follow from them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from onrisk.arrays import Floats, Ints
+from onrisk.basis.delay import ReportingDelay
+from onrisk.book.known import Book
+from onrisk.methods.service_schedule.attendance import Attendance
+from onrisk.methods.service_schedule.dues import Due, Outlook, fall_due, timing_weights
+from onrisk.methods.service_schedule.history import Plans
+from onrisk.methods.service_schedule.pace import Pace
+from onrisk.methods.service_schedule.paper import PaperCurve
+from onrisk.methods.service_schedule.paths import drive, points_of
+from onrisk.methods.service_schedule.punctuality import Punctuality
+from onrisk.methods.service_schedule.tracks import Tracks
+
+_PATHS_AT_ONCE = 1 << 14  # few enough to stay in the processor's cache
+
+
+@dataclass(frozen=True)
+class Walk:
+    """Some plans' paths, the dues on them, and their weights before silence is allowed for."""
+
+    tracks: Tracks
+    dues: list[Due]
+    prior: Floats
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """With `paper`, paths come from its curve. `take_up`, a plan each, overrides the future's."""
+
+    plans: Plans
+    pace: Pace
+    punctuality: Punctuality
+    attendance: Attendance
+    points: int
+    paper: PaperCurve | None = None
+    take_up: Floats | None = None
+
+    def take(self, rows: Ints) -> Self:
+        return replace(
+            self,
+            plans=self.plans.take(rows),
+            pace=self.pace.take(rows),
+            paper=self.paper and self.paper.take(rows),
+            take_up=None if self.take_up is None else self.take_up[rows],
+        )
+
+    def at_origin(self) -> Self:
+        """Every plan as it stood on the day of its sale, with nothing known of its own pace."""
+        paper = self.paper and replace(self.paper, weight=0 * self.paper.weight)
+        return replace(self, plans=self.plans.at_origin(), pace=self.pace.unread(), paper=paper)
+
+    def parts(self, rows: Ints, until: Floats) -> Iterator[tuple[Ints, Self]]:
+        """The rows a few hundred at a time, those with as far to go together."""
+        rows = rows[np.argsort((until - self.plans.read_age)[rows], kind="stable")]
+        size = _PATHS_AT_ONCE // self.points
+        for start in range(0, len(rows), size):
+            yield rows[start : start + size], self.take(rows[start : start + size])
+
+    def walk(self, book: Book, until: Floats | float = np.inf, usage_scale: float = 1.0) -> Walk:
+        """Follow every plan to the end of its cover, or to the age `until`."""
+        plans, cover = self.plans, book.cover.take(self.plans.contract)
+        points = points_of(plans, self.points)
+        until = np.minimum(until, cover.latest_end + 0.5)
+        if self.paper:
+            tracks, prior = (
+                self.paper.drive(plans, points, until, usage_scale),
+                np.ones(points.shape),
+            )
+        else:
+            tracks = drive(plans, self.pace, points, until, usage_scale)
+            usual = self.attendance.chances(plans.product, plans.turn.clip(1))[0]
+            prior = timing_weights(plans, tracks, self.punctuality, usual)
+        return Walk(tracks, fall_due(plans, cover, tracks, points, self.punctuality, until), prior)
+
+    def outlook(self, walk: Walk, delay: ReportingDelay) -> Outlook:
+        outlook = Outlook.of(self.plans, walk.dues, walk.prior, self.attendance, delay)
+        if self.take_up is None:
+            return outlook
+        future = outlook.years >= 0
+        return replace(
+            outlook,
+            present=np.where(future, 1, outlook.present),
+            take_up=np.where(future, self.take_up[outlook.plan], outlook.take_up),
+        )
