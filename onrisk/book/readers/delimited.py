@@ -126,13 +126,13 @@ def _read_irregular(body: str, delimiter: str, grid: Grid) -> None:
             f"{grid.name}: the cells missing from the end of {len(short):,} of the rows were read "
             f"as blank (first row {short[0]})."
         )
-    padding = [""] * width
+    padding = ("",) * width
     records = [cells if len(cells) >= width else cells + padding for cells in numbered.values()]
     grid.columns = transposed(records, width)
     grid.rows = np.fromiter(numbered, np.int64, len(numbered))
 
 
-def _records(body: str, delimiter: str, grid: Grid) -> Iterator[tuple[int, list[str]]]:
+def _records(body: str, delimiter: str, grid: Grid) -> Iterator[tuple[int, tuple[str, ...]]]:
     """Each record, with the number of the line that it starts on."""
     lines = io.StringIO(body).readlines()
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -146,7 +146,7 @@ def _records(body: str, delimiter: str, grid: Grid) -> Iterator[tuple[int, list[
                     f"{grid.name}, row {row}: a quotation mark opens a cell and is not closed, "
                     "so the rows after it run together. Remove it or close it."
                 )
-            yield row, cells
+            yield row, tuple(cells)  # a million lists would keep the garbage collector busy
             start = reader.line_num
     except csv.Error as error:
         place = f"{grid.name}, row {grid.header_row + start + 1}"

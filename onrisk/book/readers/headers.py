@@ -139,7 +139,7 @@ class Wanted:
         """How much a row looks like the header; more is better."""
         named = [cell for cell in header if re.search(r"[^\W\d]", cell) and cell[0] != STORED]
         found = self.locate(named)
-        return self.complete(named), len(found) + len(self.suggest(named)), len(named)
+        return self.complete(named), len(found) + len(self.suggest(named[:100])), len(named)
 
     def find_header(self, rows: Sequence[Sequence[str]]) -> int:
         """The index of the first row with every required column, or else of the likeliest."""

@@ -115,10 +115,7 @@ def _clear_misaligned(grid: Grid) -> dict[int, str]:
     reasons = {i: grid.misaligned[grid.rows[i]] for i in np.flatnonzero(mask).tolist()}
     if len(reasons) > len(grid.rows) / 2:
         first = min(reasons)
-        raise BookError(
-            f"{grid.name}, row {grid.rows[first]} and {count(len(reasons) - 1, 'other')}: "
-            f"{reasons[first]}"
-        )
+        raise BookError(f"{grid.name}, row {grid.rows[first]}, like most: {reasons[first]}")
     if reasons:
         grid.columns = [pc.if_else(mask, "", column) for column in grid.columns]
     return reasons

@@ -112,7 +112,7 @@ def test_empty_cells_may_be_left_off_the_end(read):
         (CLEAN.replace("Kühler", '"').replace("Total loss", '"'), "row 2: a quotation mark"),
         (CLEAN + "contract_id,claim_id,loss_date,amount,component\n", "row 4: a second header"),
         (CLEAN.replace("component", "Amount"), "could each be amount"),
-        (HEADER + "K,C,2021-01-01,12,5,hose\nK,C,2021-01-01,1,5,hose\n", "row 2 and 1 other"),
+        (HEADER + "K,C,2021-01-01,12,5,hose\nK,C,2021-01-01,1,5,hose\n", "row 2, like most"),
         (CLEAN.replace("loss_date", "Failure Date"), 'put loss_date = "Failure Date" under'),
         (CLEAN.encode("utf-16")[:-1], "cut short"),
         (gzip.compress(CLEAN.encode())[:-9], "damaged gzip"),
@@ -164,29 +164,11 @@ def test_code_pages_that_can_be_told(read):
 
 
 def test_enough_text_tells_another_script(read):
-    words = [
-        "двигатель",
-        "коробка",
-        "передач",
-        "насос",
-        "охлаждения",
-        "тормозной",
-        "диск",
-        "стартер",
-        "генератор",
-        "сцепление",
-        "радиатор",
-        "подвеска",
-        "рулевая",
-        "рейка",
-        "датчик",
-        "давления",
-        "топливный",
-        "фильтр",
-        "прокладка",
-        "головки",
-        "ремень",
-    ]
+    parts = (
+        "двигатель коробка передач насос охлаждения тормозной диск стартер генератор сцепление "
+        "радиатор подвеска рулевая рейка датчик давления топливный фильтр прокладка головки ремень"
+    )
+    words = parts.split()
     content = (HEADER + "".join(FIRST.replace("Kühler", word) for word in words)).encode("cp1251")
     assert read(content).rows["component"].to_pylist() == words
 
