@@ -12,6 +12,7 @@ from pipelines.commands.check import check
 from pipelines.commands.demo import demo
 from pipelines.commands.export import export
 from pipelines.commands.init import init
+from pipelines.commands.price import price
 from pipelines.commands.run import run
 from pipelines.commands.ui import ui
 from pipelines.terminal import say
@@ -22,7 +23,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo, init, check, run, export, ui):
+for command in (demo, init, check, run, export, price, ui):
     app.command()(command)
 
 

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from onrisk.arrays import Flags, Floats
 from onrisk.stats.npmle import fit_npmle, innermost_intervals
-from onrisk.stats.range_sums import Floats, Ranges, maximise
+from onrisk.stats.range_sums import Ranges, maximise
 
 _BASELINE_TOLERANCE = 1e-8
 
@@ -137,10 +138,10 @@ class _Model:
         )
 
     def _lost_to_baseline(
-        self, support: ArrayLike, risk: Floats, mixed: Floats, curvature: Floats
+        self, support: Flags, risk: Floats, mixed: Floats, curvature: Floats
     ) -> Floats:
         """The information that estimating the baseline takes from β: a Schur complement."""
-        inside, before = (part.among(np.asarray(support)) for part in (self.inside, self.before))
+        inside, before = (part.among(support) for part in (self.inside, self.before))
         by_jump = np.column_stack(
             [
                 inside.spread(mixed * column[self.closed]) - before.spread(risk * column)

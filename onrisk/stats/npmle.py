@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from onrisk.stats.range_sums import Floats, Integers, Optimum, Ranges, maximise
+from onrisk.arrays import Floats, Ints
+from onrisk.stats.range_sums import Optimum, Ranges, maximise
 
 _COARSE_MASSES = 150
 
@@ -129,7 +130,7 @@ def innermost_intervals(left: ArrayLike, right: ArrayLike) -> tuple[Floats, Floa
     return times[opens // 2], times[closes // 2], Ranges(first, stop, len(opens))
 
 
-def _innermost_nodes(first: Integers, stop: Integers) -> tuple[Integers, Integers]:
+def _innermost_nodes(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
     """An innermost interval runs from a start to a stop with no other end between them."""
     starts, stops = np.flatnonzero(np.bincount(first)), np.flatnonzero(np.bincount(stop))
     next_stop = stops[np.searchsorted(stops, starts, side="right")]
@@ -137,7 +138,7 @@ def _innermost_nodes(first: Integers, stop: Integers) -> tuple[Integers, Integer
     return starts[innermost], next_stop[innermost]
 
 
-def _reduce(ranges: Ranges) -> tuple[Integers, Integers, Ranges]:
+def _reduce(ranges: Ranges) -> tuple[Ints, Ints, Ranges]:
     """Renumber by the masses that can still be positive once observations or masses have gone."""
     opens, closes = _innermost_nodes(ranges.first, ranges.stop)
     return opens, closes, ranges.among(np.bincount(opens, minlength=ranges.size) > 0)

@@ -13,12 +13,10 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg, optimize, sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.intp]
+from onrisk.arrays import Flags, Floats, Ints
 
 _LARGEST_DENSE_SYSTEM = 800
 _HALVINGS = 40
@@ -28,8 +26,8 @@ _HALVINGS = 40
 class Ranges:
     """Runs `first[i] <= j < stop[i]` of `size` masses, between nodes 0 and `size`."""
 
-    first: Integers
-    stop: Integers
+    first: Ints
+    stop: Ints
     size: int
 
     def sums(self, mass: Floats) -> Floats:
@@ -48,7 +46,7 @@ class Ranges:
         starting, stopping = self.at_ends(values)
         return np.cumsum(starting - stopping)[:-1]
 
-    def among(self, kept: NDArray[np.bool_]) -> "Ranges":
+    def among(self, kept: Flags) -> "Ranges":
         """The same runs, numbered by the kept masses alone."""
         node = np.concatenate(([0], np.cumsum(kept)))
         return Ranges(node.take(self.first), node.take(self.stop), int(node[-1]))

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from onrisk.stats.range_sums import Floats
+from onrisk.arrays import Floats
 
 Family = Literal["lognormal", "gamma", "weibull"]
 Estimator = Literal["likelihood", "moments"]

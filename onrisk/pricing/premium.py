@@ -1,0 +1,164 @@
+"""The risk premium of warranty terms: Σ over months of cost per month × chance of being on risk."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from onrisk.arrays import Flags, Floats, Ints
+from onrisk.basis.bundle import Basis
+from onrisk.book.known import Book
+from onrisk.book.schemas import WARRANTY
+from onrisk.book.settings.root import Settings
+from onrisk.errors import CannotFitError, UsageError
+from onrisk.methods.exposure.costs import Experience, past_cells
+from onrisk.methods.exposure.on_risk import MONTH_POINTS, BookCurves, OnRisk, cells
+from onrisk.pricing.prospects import prospects
+from onrisk.pricing.repricing import reprice
+from onrisk.pricing.terms import LONGEST_MONTHS, Sales, Terms
+
+FIGURES = ("months_on_risk", "expected_claims", "risk_premium", "expected_cost", "present_value")
+_LEVELS = {"p05": 0.05, "p50": 0.5, "p95": 0.95}
+_FEW_CLAIMS = 100
+_YEARS = np.arange(LONGEST_MONTHS + 1) / 12
+
+
+@dataclass(frozen=True)
+class Quote:
+    """`by_sale` has the `FIGURES` for each sale, and `by_month` their mean by month in service.
+
+    `risk_premium` is at the prices of the valuation date. `expected_cost` adds inflation from a
+    sale on that date, and `present_value` discounts it.
+    """
+
+    by_sale: pd.DataFrame
+    by_month: pd.DataFrame
+    notes: tuple[str, ...]
+
+    @property
+    def summary(self) -> dict[str, float]:
+        """The mean of each figure; of several sales, also the spread of the risk premium."""
+        weight, premium = self.by_sale["weight"], self.by_sale["risk_premium"]
+        means = {name: float(weight @ self.by_sale[name]) for name in FIGURES}
+        if len(weight) == 1:
+            return means
+        points = np.quantile(premium, list(_LEVELS.values()), weights=weight, method="inverted_cdf")
+        spread = float(np.sqrt(weight @ (premium - means["risk_premium"]) ** 2))
+        return {**means, "sd": spread, **dict(zip(_LEVELS, points.tolist(), strict=True))}
+
+
+def quote(
+    book: Book,
+    basis: Basis,
+    settings: Settings,
+    terms: Terms,
+    sales: Sales | None = None,
+    *,
+    like: Sequence[str] = (),
+    cancellations: bool = False,
+) -> Quote:
+    """Price `terms` from the experience of the products `like`, or else of all the warranties.
+
+    With no `sales`, the vehicle is new. With `cancellations`, cover lapses as theirs does.
+    """
+    sales, own = sales or Sales.of(), settings.exposure
+    chosen = _experience_rows(book, like)
+    experience, notes = _experience(book, basis, settings, chosen, terms)
+    on_risk, more = prospects(book, terms.cover(sales), sales, own.claim_readings)
+    staying = _staying(book, basis, chosen) if cancellations else np.ones(len(_YEARS))
+    inflation, discount = settings.valuation.inflation, settings.valuation.discount_rate
+    growth = 1 + (basis.severity.trend if inflation is None else inflation)
+    claims, cost = (experience.per_month(of, own)[0] for of in (experience.claims, experience.cost))
+    exposed, known_until = np.append(experience.exposed[0], 0), on_risk.known_until
+
+    by_sale = np.zeros((len(sales.weight), len(FIGURES)))
+    by_month = np.zeros((int(np.ceil(12 * on_risk.cover.latest_end.max())), len(FIGURES)))
+    unseen = unread = 0.0
+    for sale, month, years, exposure in _months(on_risk, staying, own.month_point):
+        band, weight = month // own.band_months, sales.weight[sale]
+        count, today = (exposure * rate.take(band, mode="clip") for rate in (claims, cost))
+        inflated = today * growth**years
+        figures = np.transpose(
+            [exposure, count, today, inflated, inflated / (1 + discount) ** years]
+        )
+        np.add.at(by_sale, sale, figures)
+        np.add.at(by_month, month, weight[:, None] * figures)
+        unseen += weight @ (today * (1 - exposed.take(band, mode="clip")))
+        unread += weight @ (today * (month > known_until[sale]))
+
+    each = pd.DataFrame(vars(sales)).join(pd.DataFrame(by_sale, columns=FIGURES))
+    monthly = pd.DataFrame(by_month, columns=FIGURES)
+    monthly.insert(0, "month", monthly.index + 1)
+    return Quote(each, monthly, (*notes, *more, *_cautions(each, unseen, unread)))
+
+
+def _months(
+    on_risk: OnRisk, staying: Floats, month_point: str
+) -> Iterator[tuple[Ints, Ints, Floats, Floats]]:
+    """Sale, month in service from 0, years since the sale, and months of exposure."""
+    opens, closes = 12 * on_risk.cover.sale_age, 12 * on_risk.cover.latest_end
+    stop = np.ceil(closes - 1e-9).astype(int)
+    for sale, month in cells(np.arange(len(opens)), opens.astype(int), stop):
+        start, end = np.maximum(month, opens[sale]), np.minimum(month + 1, closes[sale])
+        read_at = start + MONTH_POINTS[month_point] * (end - start)
+        years = ((start + end) / 2 - opens[sale]) / 12
+        exposure = on_risk.months_on_risk(sale, start, end, read_at)
+        yield sale, month, years, exposure * np.interp(years, _YEARS, staying)
+
+
+def _experience_rows(book: Book, like: Sequence[str]) -> Flags:
+    offered = book.products["product"][book.products["kind"] == WARRANTY].tolist()
+    if not offered:
+        raise CannotFitError("The book has no warranty to take a price from.")
+    for product in like:
+        if product not in offered:
+            raise UsageError(f"The book has no warranty {product!r}. It has {', '.join(offered)}.")
+    return book.contracts["product"].isin(like or offered).to_numpy()
+
+
+def _experience(
+    book: Book, basis: Basis, settings: Settings, chosen: Flags, terms: Terms
+) -> tuple[Experience, list[str]]:
+    """The chosen contracts' exposure as one group, with their claims repriced."""
+    own = settings.exposure
+    rows = np.flatnonzero(chosen[book.claims["contract"]])
+    if not len(rows):
+        raise CannotFitError(
+            f"The products to price from have no claim by {book.valuation_date}. "
+            "Choose others, or a later quarter."
+        )
+    claims = book.claims.iloc[rows]
+    sold = book.contracts.iloc[claims["contract"]]
+    years = claims["age"].to_numpy() - sold["valuation_age"].to_numpy()
+    repriced = reprice(claims, sold, 1 / basis.severity.price_level(years), terms)
+    # A future sale has no readings of its own, so the past is measured without them too.
+    on_risk = OnRisk.of(book, BookCurves.fit(book, own))
+    past = past_cells(book, np.flatnonzero(chosen), on_risk, basis.delay, own)
+    group = np.zeros(len(chosen), dtype=int)
+    experience = Experience.of(book, past, group, rows, repriced.claims, repriced.cost, own)
+    notes = [*repriced.notes, *experience.notes()]
+    if (paying := np.count_nonzero(repriced.cost)) < _FEW_CLAIMS:
+        notes.append(f"The price rests on only {paying} claims.")
+    return experience, notes
+
+
+def _staying(book: Book, basis: Basis, chosen: Flags) -> Floats:
+    products, sold = np.unique(book.contracts["product_index"][chosen], return_counts=True)
+    return sold @ basis.cancellation.staying(products[:, None], 0.0, _YEARS) / sold.sum()
+
+
+def _cautions(by_sale: pd.DataFrame, unseen: float, unread: float) -> list[str]:
+    premium = by_sale["weight"] @ by_sale["risk_premium"]
+    reasons = {
+        "at ages with no exposure in the book, priced as the nearest ages that have some": unseen,
+        "past the readings, where usage follows a lognormal rate": unread,
+    }
+    notes = [
+        f"Extrapolated: {part / premium:.0%} of the premium falls {reason}."
+        for reason, part in reasons.items()
+        if part > 0.005 * premium
+    ]
+    if uncovered := by_sale["weight"] @ (by_sale["months_on_risk"] == 0):
+        notes.append(f"{uncovered:.1%} of the sales would never be on risk under these terms.")
+    return notes

@@ -1,0 +1,132 @@
+"""What is to be priced: the terms, and the vehicles that they are sold on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from onrisk.arrays import Floats
+from onrisk.book.cover import Cover
+from onrisk.book.known import Book
+from onrisk.book.readers.table import read_table
+from onrisk.book.settings.root import Settings
+from onrisk.errors import BookError, UsageError
+from onrisk.tables import Column, Table
+
+LONGEST_MONTHS = 360
+
+SALES = Table(
+    "sales",
+    "One kind of vehicle that the terms would be sold on.",
+    (
+        Column("age_months", "number", "Its months in service at the sale.", required=True),
+        Column("odometer", "usage", "Its odometer then. Blank: unknown."),
+        Column("weight", "number", "How many are sold, relative to the others. Blank: 1."),
+    ),
+)
+
+
+@dataclass(frozen=True)
+class Terms:
+    """As the columns of `products`; None is no limit.
+
+    A claim pays its bill less the deductible, up to `claim_limit` and its component's limit.
+    """
+
+    term_months: float | None = None
+    term_usage: float | None = None
+    term_from: Literal["in_service", "sale"] = "in_service"
+    base_months: float | None = None
+    base_usage: float | None = None
+    deductible: float = 0.0
+    claim_limit: float | None = None
+    component_limits: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.term_months is None and self.term_usage is None:
+            raise UsageError("Cover must end: give term_months, term_usage or both.")
+        if self.term_months is not None and not 0 < self.term_months <= LONGEST_MONTHS:
+            raise UsageError(f"term_months must be above 0 and at most {LONGEST_MONTHS}.")
+        if self.term_from not in ("in_service", "sale"):
+            raise UsageError(f"term_from is in_service or sale, not {self.term_from!r}.")
+        names = ("term_usage", "base_months", "base_usage", "deductible", "claim_limit")
+        amounts = [(name, getattr(self, name)) for name in names]
+        amounts += [(f"The limit on {name}", at) for name, at in self.component_limits.items()]
+        for name, amount in amounts:
+            if amount is not None and not 0 <= amount < np.inf:
+                raise UsageError(f"{name} must be a number, 0 or more, and not {amount:g}.")
+
+    def cover(self, sales: "Sales") -> Cover:
+        """Each sale's cover, with ages in years."""
+
+        def each(limit: float | None) -> Floats:
+            return np.full(len(sales.weight), np.inf if limit is None else limit, dtype=float)
+
+        no_base = self.base_months is None and self.base_usage is None
+        from_sale = (self.term_from == "sale") & (sales.age_months > 0)
+        return Cover(
+            sale_age=sales.age_months / 12,
+            base_age=each(0 if no_base else self.base_months) / 12,
+            base_usage=each(0 if no_base else self.base_usage),
+            term_age=(from_sale * sales.age_months + (self.term_months or LONGEST_MONTHS)) / 12,
+            term_usage=each(self.term_usage),
+            usage_origin=np.where(from_sale, sales.odometer, 0.0),
+            cancel_age=each(None),
+        )
+
+
+@dataclass(frozen=True)
+class Sales:
+    """A distribution of age and odometer at sale. An unknown odometer is NaN."""
+
+    age_months: Floats
+    odometer: Floats
+    weight: Floats
+
+    @classmethod
+    def of(
+        cls, age_months: ArrayLike = 0.0, odometer: ArrayLike = np.nan, weight: ArrayLike = 1.0
+    ) -> Self:
+        """The arguments broadcast. With none, it is one new vehicle."""
+        given = (np.array(part, dtype=float, ndmin=1) for part in (age_months, odometer, weight))
+        ages, odometers, weights = np.broadcast_arrays(*given)
+        if not ((ages >= 0) & (ages <= LONGEST_MONTHS)).all():
+            raise UsageError(f"An age at sale must be from 0 to {LONGEST_MONTHS} months.")
+        if (odometers < 0).any() or np.isinf(odometers).any():
+            raise UsageError("An odometer at sale must be a number, 0 or more.")
+        if not (np.isfinite(weights) & (weights >= 0)).all() or not weights.any():
+            raise UsageError("Weights must be 0 or more, and some sale needs one above 0.")
+        odometers = np.where(np.isnan(odometers) & (ages == 0), 0.0, odometers)
+        return cls(ages, odometers, weights / weights.sum())
+
+    @classmethod
+    def of_product(cls, book: Book, product: str) -> Self:
+        """The book's own sales of a product."""
+        rows = (book.contracts["product"] == product).to_numpy()
+        if not rows.any():
+            known = ", ".join(book.products["product"])
+            raise UsageError(f"The book has sold no {product!r}. It has {known}.")
+        odometer = book.contracts["sale_odometer"].to_numpy(float)
+        return cls.of(12 * book.cover.sale_age[rows], odometer[rows])
+
+    @classmethod
+    def read(cls, path: Path, settings: Settings) -> Self:
+        """From a file with the columns of `SALES`, in any format that a book's tables may have."""
+        rows = read_table(path, SALES, settings).rows.to_pandas()
+        numbers = rows.reindex(columns=SALES.names).apply(pd.to_numeric).astype(float)
+        faults = [
+            (rows["unreadable"].notna(), rows["unreadable"]),
+            (numbers["age_months"].isna(), "age_months is blank. Give 0 for a new vehicle."),
+            *((numbers[name] < 0, f"{name} is negative. Give 0 or more.") for name in numbers),
+            (numbers["age_months"] > LONGEST_MONTHS, f"age_months is over {LONGEST_MONTHS}."),
+        ]
+        for bad, reason in faults:
+            if bad.any():
+                row = bad.idxmax()
+                said = reason if isinstance(reason, str) else reason[row]
+                raise BookError(f"{path.name}, row {rows['row'][row]}: {said}")
+        return cls.of(numbers["age_months"], numbers["odometer"], numbers["weight"].fillna(1))
