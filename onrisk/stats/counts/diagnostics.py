@@ -24,21 +24,17 @@ class Step:
 
 
 def count_table(
-    counts: ArrayLike,
-    probabilities: Iterator[Floats],
-    weights: Floats,
-    *,
-    least_expected: float = 5.0,
+    counts: ArrayLike, probabilities: Iterator[Floats], *, least_expected: float = 5.0
 ) -> tuple[Floats, Floats]:
     """Rows observed and expected with 0, 1, ... claims; the last cell takes all higher counts.
 
-    Each of `probabilities` stands for `weights` rows. Cells are opened for as long as the tail
-    beyond them expects `least_expected` rows.
+    `probabilities` yields every row's P(0), then P(1), and so on. Cells are opened for as long as
+    the tail beyond them expects `least_expected` rows.
     """
     observed = np.asarray(counts).astype(int)
     expected: list[float] = []
     for chance in probabilities:
-        cell = float(weights @ chance)
+        cell = float(chance.sum())
         if len(observed) - sum(expected) - cell < least_expected or len(expected) > observed.max():
             break
         expected.append(cell)
@@ -55,8 +51,8 @@ def chi_square(observed: ArrayLike, expected: ArrayLike) -> tuple[float, int, fl
     return statistic, degrees, float(chdtrc(degrees, statistic)) if degrees else np.nan
 
 
-def variance_inflation(design: Matrix, terms: Mapping[str, Ints]) -> dict[str, float]:
-    """Fox and Monette's generalised VIF of each term: det R₁₁ det R₂₂ / det R.
+def variance_inflation(design: Matrix, terms: Mapping[str, Ints]) -> dict[str, tuple[float, int]]:
+    """Each term's generalised VIF (Fox and Monette), and its rank: det R₁₁ det R₂₂ / det R.
 
     It is Π 1/(1 − ρ²) over the canonical correlations ρ of the term with all the others, and
     so stays finite when it is only the others that are collinear. `terms` omits the intercept.
@@ -65,7 +61,8 @@ def variance_inflation(design: Matrix, terms: Mapping[str, Ints]) -> dict[str, f
     rows = matrix.shape[0]
     means = matrix.sum(axis=0) / rows
     covariance = gram(matrix, np.full(rows, 1 / rows)) - np.outer(means, means)
-    scale = np.sqrt(np.maximum(np.diag(covariance), 1e-12))
+    varies = np.diag(covariance) > 1e-9 * means**2
+    scale = np.sqrt(np.where(varies, np.diag(covariance), np.inf))
     correlation = covariance / np.outer(scale, scale)
 
     def whiten(columns: Ints) -> Floats:
@@ -77,7 +74,8 @@ def variance_inflation(design: Matrix, terms: Mapping[str, Ints]) -> dict[str, f
         rest = np.array([c for name in terms if name != term for c in terms[name]], dtype=np.intp)
         between = whiten(own).T @ correlation[np.ix_(own, rest)] @ whiten(rest)
         unexplained = 1 - np.linalg.svd(between, compute_uv=False) ** 2
-        inflation[term] = np.inf if np.any(unexplained < 1e-8) else float(1 / unexplained.prod())
+        gvif = np.inf if np.any(unexplained < 1e-8) else float(1 / unexplained.prod())
+        inflation[term] = gvif, len(between)
     return inflation
 
 
@@ -112,7 +110,7 @@ def select_backward(
             break
         rest = {term: columns for term, columns in kept.items() if term != weakest}
         trial = fit(_columns(rest), _without(best, places[weakest]))
-        path.append(_step(weakest, trial, accepted=trial.aic < best.aic))
+        path.append(_step(weakest, trial, accepted=trial.aic < best.aic + 1e-6))
         if not path[-1].accepted:
             break
         kept, best = rest, trial

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from onrisk.arrays import Floats
-from onrisk.stats.counts.poisson import Counts, fit_poisson
+from onrisk.stats.counts.poisson import Counts, fit_poisson, overdispersion
 from onrisk.stats.counts.regression import (
     Evaluation,
     Matrix,
@@ -36,12 +36,11 @@ def fit_negative_binomial(
     data = Counts.checked(design, counts, exposure)
     prior = prior_precision(precision, data.design.shape[1])
     poisson = fit_poisson(data, prior, start)
-    means = data.means(poisson.coefficients)
-    moment = np.sum((data.counts - means) ** 2 - data.counts) / np.sum(means**2)
+    moment = overdispersion(data.counts, data.means(poisson.coefficients))
     if moment <= 1e-6:
         return poisson
 
-    rows_above = len(means) - np.cumsum(np.bincount(data.counts.astype(int)), dtype=float)
+    rows_above = len(data.counts) - np.cumsum(np.bincount(data.counts.astype(int)), dtype=float)
     point, log_likelihood, information = maximise(
         partial(_evaluate, data, rows_above),
         np.append(poisson.coefficients, np.log(min(moment, 10))),

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.special import gammaln
 
-from onrisk.arrays import Floats
+from onrisk.arrays import Floats, Ints
 from onrisk.errors import CannotFitError
 from onrisk.stats.counts.regression import (
     Evaluation,
@@ -71,16 +71,23 @@ def fit_poisson(data: Counts, prior: Floats, start: Floats | None = None) -> Reg
             gram(data.design, means),
         )
 
-    start = _first_guess(data, prior) if start is None else start
+    start = _flat_rate(data, prior) if start is None else start
     coefficients, log_likelihood, information = maximise(evaluate, start, prior)
     covariance = invert(information)
     degrees = degrees_of_freedom(covariance, prior)
     return Regression(coefficients, covariance, degrees, 0.0, np.nan, log_likelihood)
 
 
-def _first_guess(data: Counts, prior: Floats) -> Floats:
-    """One scoring step from a flat rate, with the working response of wild rows capped."""
+def overdispersion(counts: Floats | Ints, means: Floats) -> float:
+    """The moment estimate of α in variance μ + αμ²: Σ ((y − μ)² − y) / Σ μ², or 0 if negative."""
+    excess = float(np.sum((counts - means) ** 2 - counts))
+    return excess / float(means @ means) if excess > 0 and means.any() else 0.0
+
+
+def _flat_rate(data: Counts, prior: Floats) -> Floats:
+    """The coefficients that come nearest to giving every row the overall rate."""
     rate = data.counts.sum() / data.exposure.sum()
     means = rate * data.exposure
-    working = means * np.log(rate) + np.minimum(data.counts - means, 5 * means + 1)
-    return invert(gram(data.design, means) + np.diag(prior)) @ (data.design.T @ working)
+    return (
+        invert(gram(data.design, means) + np.diag(prior)) @ (data.design.T @ means) * np.log(rate)
+    )

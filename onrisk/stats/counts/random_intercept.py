@@ -53,7 +53,7 @@ def fit_random_intercept(
     members = _membership(groups, len(data.counts))
     poisson = fit_poisson(data, prior, start)
     totals, means = members @ data.counts, members @ data.means(poisson.coefficients)
-    moment = np.sum((totals - means) ** 2 - means) / np.sum(means**2)
+    moment = np.sum((totals - means) ** 2 - means) / np.sum(means**2)  # has the sign of ∂lnL/∂σ²
     if moment <= 1e-6:
         return poisson
 

@@ -22,12 +22,12 @@ def test_chi_square_gives_manathunga_and_zhu_table_5():
 
 def test_count_table_pools_the_tail_and_tells_a_wrong_model():
     counts = np.random.default_rng(3).negative_binomial(2, 2 / 2.6, 5000)
-    mean, rows = np.array([0.6]), np.array([5000.0])
-    observed, expected = count_table(counts, count_probabilities(mean, 0.5), rows)
+    mean = np.full(5000, 0.6)
+    observed, expected = count_table(counts, count_probabilities(mean, 0.5))
     assert observed.sum() == 5000 == pytest.approx(expected.sum())
     assert expected.min() >= 5
     assert chi_square(observed, expected)[2] > 0.05
-    assert chi_square(*count_table(counts, count_probabilities(mean, 0), rows))[2] < 1e-6
+    assert chi_square(*count_table(counts, count_probabilities(mean, 0)))[2] < 1e-6
 
 
 def test_variance_inflation_is_the_ratio_of_determinants():
@@ -36,8 +36,8 @@ def test_variance_inflation_is_the_ratio_of_determinants():
     terms = {"pair": np.array([0, 1]), "third": np.array([2]), "fourth": np.array([3])}
     correlation, det = np.corrcoef(design.T), np.linalg.det
     inflation = variance_inflation(design, terms)
-    assert inflation["third"] == pytest.approx(np.linalg.inv(correlation)[2, 2])
-    assert inflation["pair"] == pytest.approx(
+    assert inflation["third"][0] == pytest.approx(np.linalg.inv(correlation)[2, 2])
+    assert inflation["pair"][0] == pytest.approx(
         det(correlation[:2, :2]) * det(correlation[2:, 2:]) / det(correlation)
     )
 
@@ -48,8 +48,8 @@ def test_a_model_nested_in_its_make_is_perfectly_collinear():
     design = np.column_stack([np.eye(4)[model][:, 1:], model // 2, random.normal(size=400)])
     terms = {"model": np.arange(3), "make": np.array([3]), "age": np.array([4])}
     inflation = variance_inflation(design, terms)
-    assert inflation["model"] == inflation["make"] == np.inf
-    assert inflation["age"] < 1.1
+    assert inflation["model"][0] == inflation["make"][0] == np.inf
+    assert inflation["age"][0] < 1.1
     assert cramers_v(model, model // 2) == pytest.approx(1)
 
 

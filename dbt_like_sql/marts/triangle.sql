@@ -1,0 +1,47 @@
+with contracts as (
+    select
+        contract,
+        unnest([product, 'ALL']) as product,
+        date_trunc('quarter', sale_date)::date as origin
+    from {{ ref('known_contracts') }}
+),
+
+cohorts as (
+    select product, origin, count(*) as contracts
+    from contracts
+    group by product, origin
+),
+
+-- A quarter with no claim gets its row, so that no reader takes a zero for a gap.
+cells as (
+    select
+        product,
+        origin,
+        contracts,
+        unnest(range(date_diff('quarter', origin, {{ valuation_date() }}) + 1)) as lag
+    from cohorts
+),
+
+losses as (
+    select
+        product,
+        origin,
+        date_diff('quarter', origin, loss_date) as lag,
+        count(*) as claims,
+        sum(amount) as cost
+    from {{ ref('known_claims') }}
+    inner join contracts using (contract)
+    group by all
+)
+
+select
+    product,
+    origin,
+    last_day(add_months(origin, 3 * lag + 2)) as valuation,
+    (lag + 1)::integer as development_quarter,
+    contracts,
+    coalesce(claims, 0) as claims,
+    coalesce(cost, 0)::decimal(18, 4) as cost
+from cells
+left join losses using (product, origin, lag)
+order by product, origin, valuation

@@ -1,0 +1,122 @@
+"""A model's fitted past against the book's: its balance, and how far it may be wrong."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from onrisk.arrays import Floats, Ints
+from onrisk.basis.severity import Severity
+from onrisk.book.known import Book
+from onrisk.methods.challengers.features import Features, Rows, sum_by
+from onrisk.stats.counts.poisson import overdispersion
+from onrisk.stats.counts.regression import gram, invert
+
+_STEPS = 60  # half-years of a term that are balanced apart
+_BALLAST = 30.0  # claims at which a group's own ratio of actual to fitted gets half the weight
+_RISK_PRIOR_SD = 0.3
+
+
+class Rates(NamedTuple):
+    """Each row's claims, and cost at valuation-date prices, in a year on risk.
+
+    `dispersion`, from a model that has its own, is each row's contract's, as in `Risk`.
+    """
+
+    claims: Floats
+    cost: Floats
+    dispersion: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Balance:
+    """Multipliers of claims, by product and half-year of the term; and of cost, by product.
+
+    As a term runs, hard-driven vehicles reach its usage limit, and those left claim less. No
+    predictor shows that for a term counted from the sale.
+    """
+
+    claims: Floats
+    severity: Floats
+
+    def apply(self, rows: Rows, rates: Rates) -> Rates:
+        scale = self.claims[rows.product, _step(rows)]
+        cost = rates.cost * scale * self.severity[rows.product]
+        return Rates(rates.claims * scale, cost, rates.dispersion)
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """`error_root` is a square root of the covariance of a log-linear error in the claim rate."""
+
+    balance: Balance | None = None
+    error_root: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    dispersion: float = 0.0
+    calendar_sd: float = 0.0
+
+    @classmethod
+    def of(
+        cls,
+        book: Book,
+        severity: Severity,
+        features: Features,
+        past: Iterable[tuple[Rows, Rates]],
+        *,
+        balance_claims: bool,
+        balance_cost: bool,
+    ) -> Self:
+        """Any model's error is taken to be that of a quasi-Poisson fit on all the predictors.
+
+        That gives trees a parameter risk, and charges the regressions for the terms they dropped.
+        """
+        by_step = np.zeros((4, len(book.products), _STEPS))
+        by_contract = np.zeros((2, len(book.contracts)))
+        by_quarter = np.zeros((2, 4 * int(book.contracts["valuation_age"].max()) + 8))
+        information = np.zeros((len(features.precision(1)),) * 2)
+        for rows, rates in past:
+            fitted = rows.exposure * rates.claims
+            restated = rows.cost / severity.price_level(rows.years)
+            band = rows.product * _STEPS + _step(rows)
+            for total, values in zip(
+                by_step, (rows.claims, fitted, restated, rows.exposure * rates.cost), strict=True
+            ):
+                total += sum_by(band, values, total.size).reshape(total.shape)
+            for totals, groups in ((by_contract, rows.contract), (by_quarter, -rows.quarter)):
+                totals += [
+                    sum_by(groups, values, totals.shape[1]) for values in (rows.claims, fitted)
+                ]
+            information += gram(features.matrix(rows.cells), rows.by_cell(fitted))
+
+        level = by_step[0].sum() / by_step[1].sum()
+        counts, means = by_contract[0], by_contract[1] * level
+        dispersion = overdispersion(counts, means)
+        inflation = 1 + dispersion * (means @ means) / means.sum()
+        covariance = invert(information / inflation + np.diag(features.precision(_RISK_PRIOR_SD)))
+        return cls(
+            _balance(by_step, with_cost=balance_cost) if balance_claims else None,
+            np.linalg.cholesky(covariance),
+            dispersion,
+            float(np.sqrt(overdispersion(by_quarter[0], by_quarter[1] * level))),
+        )
+
+
+def _step(rows: Rows) -> Ints:
+    return (2 * rows.term_run).astype(int).clip(0, _STEPS - 1)
+
+
+def _balance(by_step: Floats, *, with_cost: bool) -> Balance:
+    """Actual over fitted: a half-year is drawn to its product, and a product to the book."""
+    claims, fitted, cost, fitted_cost = by_step
+
+    def credible(actual: Floats, expected: Floats, other: Floats, unit: float = 1.0) -> Floats:
+        return other * (actual + _BALLAST * unit) / (other * expected + _BALLAST * unit)
+
+    by_product = credible(claims.sum(axis=1), fitted.sum(axis=1), claims.sum() / fitted.sum())
+    scale = credible(claims, fitted, by_product[:, None])
+    scale *= claims.sum() / (scale * fitted).sum()
+    if not with_cost:
+        return Balance(scale, np.ones(len(scale)))
+    due = (scale * fitted_cost).sum(axis=1)
+    severity = credible(cost.sum(axis=1), due, cost.sum() / due.sum(), cost.sum() / claims.sum())
+    return Balance(scale, severity * cost.sum() / (severity @ due))

@@ -1,0 +1,95 @@
+"""Contracts' time in force, by calendar quarter and development quarter."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from onrisk.arrays import Floats, Ints
+from onrisk.basis.bundle import Basis
+from onrisk.book.known import Book
+from onrisk.methods.challengers.features import sum_by, term_origin
+from onrisk.quarters import DAYS_A_YEAR
+
+# Months are uneven, so a term of whole quarters can end two days past a multiple of 91.3 days.
+# Quarters end this much later, lest the services due on expiry fall in a sliver of their own.
+_SLACK = 3 / DAYS_A_YEAR
+
+
+@dataclass(frozen=True)
+class Spans:
+    """Time in force in one calendar quarter, cut so that each span lies in one cell.
+
+    `middle` is in years from the valuation date. `share` is the share of its claims reported, in
+    the past, or the chance of not having cancelled, in the future.
+    """
+
+    quarter: int
+    contract: Ints
+    cell: Ints
+    years: Floats
+    middle: Floats
+    share: Floats
+
+
+class Grid:
+    """Places a contract at an age in a cell: its product, stage and development quarter."""
+
+    def __init__(self, book: Book) -> None:
+        contracts, cover = book.contracts, book.cover
+        self.book = book
+        self.product = contracts["product_index"].to_numpy()
+        self.valuation_age = contracts["valuation_age"].to_numpy()
+        self.is_kind = {
+            kind: (contracts["kind"] == kind).to_numpy() for kind in set(book.products["kind"])
+        }
+        self.origin = term_origin(book) + _SLACK
+        self.start, self.end = cover.earliest_start, cover.latest_end
+        # A manufacturer's warranty with no time limit gives no date at which to part the stages.
+        self.second_stage = np.where(np.isinf(cover.base_age), 0, cover.base_age)
+        quarters = int(4 * np.max(self.end - self.origin, initial=0)) + 1
+        self.shape = (len(book.products), 2, quarters)
+
+    def cell(self, contract: Ints, age: Floats) -> Ints:
+        stage = (age > self.second_stage[contract]).astype(int)
+        quarter = (4 * (age - self.origin[contract])).astype(int)
+        places = (self.product[contract], stage, quarter)
+        return np.ravel_multi_index(places, self.shape, mode="clip")
+
+    def total(self, cell: Ints, values: Floats) -> Floats:
+        return sum_by(cell, values, int(np.prod(self.shape))).reshape(self.shape)
+
+    def past(self, basis: Basis) -> Iterator[Spans]:
+        years_back = np.max(self.valuation_age - self.start, initial=0)
+        for spans in self._spans(-int(4 * years_back) - 1, 0):
+            for kind, is_kind in self.is_kind.items():
+                own = is_kind[spans.contract]
+                lag, half = -spans.middle[own], spans.years[own] / 2
+                spans.share[own] = basis.delay.mean_reported(lag - half, lag + half, kind)
+            yield spans
+
+    def future(self, basis: Basis) -> Iterator[Spans]:
+        since_sale = self.valuation_age - self.book.contracts["sale_age"].to_numpy()
+        for spans in self._spans(1, self.book.future_quarters):
+            rows = spans.contract
+            spans.share[:] = basis.cancellation.staying(
+                self.product[rows], since_sale[rows], spans.middle
+            )
+            yield spans
+
+    def _spans(self, first: int, last: int) -> Iterator[Spans]:
+        edges = self.book.quarter_edges(first - 1, last)
+        start, end = self.start - self.valuation_age, self.end - self.valuation_age
+        for quarter, (opens, closes) in enumerate(pairwise(edges), first):
+            rows = np.flatnonzero((start < closes) & (end > opens) & (start < end))
+            low, high = np.maximum(start[rows], opens), np.minimum(end[rows], closes)
+            now = self.valuation_age[rows]
+            turn = low + (self.origin[rows] - now - low) % 0.25
+            cuts = np.column_stack([low, turn, turn + 0.25, self.second_stage[rows] - now, high])
+            cuts = np.sort(cuts.clip(low[:, None], high[:, None]))
+            row, piece = np.nonzero(np.diff(cuts) > 1e-9)
+            years = cuts[row, piece + 1] - cuts[row, piece]
+            middle = cuts[row, piece] + years / 2
+            cell = self.cell(rows[row], now[row] + middle)
+            yield Spans(quarter, rows[row], cell, years, middle, np.ones(len(row)))

@@ -1,0 +1,138 @@
+"""What the four methods on the exposure panel do alike: all but the model of the rates."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from onrisk.arrays import Floats, Ints
+from onrisk.basis.bundle import Basis
+from onrisk.basis.panel import build_panel, loss_quarters
+from onrisk.book.known import Book
+from onrisk.book.settings.challengers import ChallengerSettings
+from onrisk.book.settings.root import Settings
+from onrisk.errors import CannotFitError
+from onrisk.methods.base import Forecast, Method
+from onrisk.methods.challengers.calibration import Calibration, Rates
+from onrisk.methods.challengers.features import Features, Profiles, Rows, sum_by
+from onrisk.methods.challengers.run_off import RunOff
+from onrisk.streams import stream
+
+_FEWEST_CLAIMS = 10
+_LONG_AGO = -1000  # quarters
+
+
+@dataclass(frozen=True)
+class Window:
+    """The part of the past that a method learns from."""
+
+    first_quarter: int
+    most_contracts: int
+
+    def take(self, panel: pd.DataFrame) -> tuple[pd.DataFrame, int]:
+        """Its rows of the panel, and how many contracts they were drawn from."""
+        inside = panel["quarter"].between(self.first_quarter, 0).to_numpy()
+        contract = panel["contract"].to_numpy()
+        chosen = np.zeros(contract.max(initial=0) + 1, bool)
+        chosen[contract[inside]] = True
+        seen = np.flatnonzero(chosen)
+        # A fixed stream, since the valuation's seed must move no best estimate.
+        chosen[stream(0, "panel sample").permutation(seen)[self.most_contracts :]] = False
+        return panel[inside & chosen[contract]], len(seen)
+
+
+@dataclass(frozen=True)
+class History:
+    """The rows to learn from. Each claim has a row, and an amount at valuation-date prices."""
+
+    rows: Rows
+    features: Features
+    claim_row: Ints
+    amounts: Floats
+
+    @classmethod
+    def of(cls, profiles: Profiles, basis: Basis, sample: pd.DataFrame) -> Self:
+        book, rows = profiles.book, profiles.rows(sample)
+        keys = pd.Index(rows.contract * -_LONG_AGO + rows.quarter)
+        row = keys.get_indexer(
+            book.claims["contract"].to_numpy(int) * -_LONG_AGO + loss_quarters(book)
+        )
+        amounts, row = book.claims["amount"].to_numpy(float)[row >= 0], row[row >= 0]
+        restated = amounts / basis.severity.price_level(rows.years[row])
+        return cls(rows, Features.of(profiles, rows), row, restated)
+
+    @property
+    def cost(self) -> Floats:
+        """Each row's cost, at valuation-date prices."""
+        return sum_by(self.claim_row, self.amounts, len(self.rows.cell))
+
+
+@dataclass(frozen=True, kw_only=True)
+class PanelMethod(Method):
+    """A subclass learns claims and cost a year on risk; the panel gives the years."""
+
+    features: Features
+    window: Window = Window(_LONG_AGO, 0)
+    calibration: Calibration = field(default_factory=Calibration)
+    notes: tuple[str, ...] = ()
+    fallback: ClassVar[str]  # what becomes of an unknown level, for the notes
+    ignored: ClassVar[tuple[str, ...]] = ()  # factors that the model is not shown
+
+    @classmethod
+    @abstractmethod
+    def learn(cls, history: History, options: ChallengerSettings) -> Self: ...
+
+    @abstractmethod
+    def rates(self, rows: Rows) -> Rates:
+        """For the rows of whole contracts, past ones included."""
+
+    @property
+    def predicts_mean(self) -> bool:
+        return True
+
+    @classmethod
+    def fit(cls, book: Book, basis: Basis, settings: Settings) -> Self:
+        options = settings.challengers
+        first = 1 - 4 * options.history_years if options.history_years else _LONG_AGO
+        window = Window(first, options.most_contracts)
+        # A panel that could not be built is stored empty. Building it again gives the reason.
+        sample, contracts = window.take(
+            basis.panel if len(basis.panel) else build_panel(book, basis)
+        )
+        if (claims := sample["claims"].sum()) < _FEWEST_CLAIMS:
+            raise CannotFitError(
+                f"It needs {_FEWEST_CLAIMS} warranty claims to learn from, and has {claims}."
+            )
+        profiles = Profiles(book)
+        history = History.of(profiles, basis, sample)
+        method = replace(cls.learn(history, options), window=window)
+
+        is_sample = contracts > window.most_contracts
+        shards = profiles.shards(basis.panel, first, 0) if is_sample else [history.rows]
+        calibration = Calibration.of(
+            book,
+            basis.severity,
+            method.features,
+            ((rows, method.rates(rows)) for rows in shards),
+            balance_claims=options.balance,
+            balance_cost=method.predicts_mean,
+        )
+        notes = list(method.notes)
+        if is_sample:
+            notes.append(
+                f"Fitted to a sample of {window.most_contracts:,} of the {contracts:,} warranties "
+                "that have been on risk (challengers.most_contracts)."
+            )
+        return replace(method, calibration=calibration, notes=tuple(notes))
+
+    def forecast(self, book: Book, basis: Basis, usage_scale: float = 1.0) -> Forecast:
+        panel = basis.panel if usage_scale == 1 else build_panel(book, basis, usage_scale)
+        run_off = RunOff(book, basis.severity, self.features, self.calibration)
+        for rows in Profiles(book).shards(panel):
+            run_off.add(rows, self.rates(rows))
+        notes = run_off.notes(self.fallback, self.ignored)
+        if usage_scale != 1:
+            notes.append("Usage moves the ends of cover, but not the claims in a year on risk.")
+        return run_off.forecast(notes)

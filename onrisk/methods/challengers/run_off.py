@@ -1,0 +1,117 @@
+"""From a panel method's rates to its forecast, gathered a shard at a time."""
+
+from collections import Counter, defaultdict
+
+import numpy as np
+import pandas as pd
+
+from onrisk.arrays import Floats, Ints
+from onrisk.basis.severity import Severity
+from onrisk.book.known import Book
+from onrisk.methods.base import Forecast
+from onrisk.methods.challengers.calibration import Calibration, Rates
+from onrisk.methods.challengers.features import AGE, Features, Rows, sum_by, unknown
+
+_NAMED_LEVELS = 5
+
+
+class RunOff:
+    def __init__(
+        self, book: Book, severity: Severity, features: Features, calibration: Calibration
+    ) -> None:
+        self._book, self._severity = book, severity
+        self._features, self._calibration = features, calibration
+        self._cells: list[pd.DataFrame] = []
+        self._fitted: list[pd.DataFrame] = []
+        self._past = np.zeros((3, len(book.contracts)))
+        self._dispersion = np.full(len(book.contracts), calibration.dispersion)
+        # The predictors of each product and future quarter, summed with cost as the weight.
+        self._mix = np.zeros(
+            (len(book.products) * book.future_quarters, len(calibration.error_root))
+        )
+        self._beyond_oldest = 0.0
+        self._unknown: defaultdict[str, Counter[str]] = defaultdict(Counter)
+
+    def add(self, rows: Rows, rates: Rates) -> None:
+        if balance := self._calibration.balance:
+            rates = balance.apply(rows, rates)
+        if rates.dispersion is not None:
+            self._dispersion[rows.contract] = rates.dispersion
+        self._add_past(rows, rates)
+        ahead = rows.quarter > 0
+        cost = rows.exposure * rates.cost * ahead
+        cells: dict[str, Floats | Ints] = {
+            "contract": rows.contract.astype(np.int32),
+            "quarter": rows.quarter.astype(np.int16),
+            "claims": rows.exposure * rates.claims,
+            "cost": cost,
+            "years": rows.years,
+        }
+        self._cells.append(pd.DataFrame({name: values[ahead] for name, values in cells.items()}))
+        self._add_predictors(rows, cost)
+
+    def notes(self, fallback: str, ignored: tuple[str, ...]) -> list[str]:
+        """Where the future lies outside what the model learnt from."""
+        total, notes = self._mix[:, 0].sum(), []
+        for name, costs in self._unknown.items():
+            if name in ignored:
+                continue
+            levels = [level for level, _ in costs.most_common(_NAMED_LEVELS)]
+            others = len(costs) - len(levels)
+            named = ", ".join(sorted(levels)) + (f" and {others} more" if others else "")
+            notes.append(
+                f"For {costs.total() / total:.1%} of the cost, {name} is blank, rare or not yet on "
+                f"risk ({named}): it {fallback}."
+            )
+        if self._beyond_oldest > 0.01 * total:
+            notes.append(
+                f"{self._beyond_oldest / total:.0%} of the cost falls beyond the oldest age yet on "
+                f"risk, {self._features.oldest_age:.1f} years. The rate is held level there, which "
+                "understates it if vehicles go on wearing out."
+            )
+        return notes
+
+    def forecast(self, notes: list[str]) -> Forecast:
+        book, severity, calibration = self._book, self._severity, self._calibration
+        mean_predictors = self._mix / self._mix[:, :1].clip(1e-300)
+        loadings = mean_predictors @ calibration.error_root
+        loadings = loadings.reshape(len(book.products), book.future_quarters, -1)
+        columns = ["expected_cost", "unreported_claims", "unreported_cost"]
+        fitted = pd.concat(self._fitted).groupby(["product_index", "quarter"], as_index=False).sum()
+        return Forecast(
+            cells=pd.concat(self._cells, ignore_index=True),
+            risk=severity.risk(book, loadings, self._dispersion, calibration.calendar_sd),
+            trend=severity.trend,
+            trend_sd=severity.trend_sd,
+            past=pd.DataFrame(self._past.T, columns=columns).reset_index(names="contract"),
+            fitted=fitted,
+            notes=tuple(notes),
+        )
+
+    def _add_past(self, rows: Rows, rates: Rates) -> None:
+        past = rows.quarter <= 0
+        claims, cost = (
+            rates.claims[past],
+            rates.cost[past] * self._severity.price_level(rows.years[past]),
+        )
+        on_risk, reported = rows.on_risk[past], rows.exposure[past]
+        late = on_risk - reported
+        for total, values in zip(
+            self._past, (on_risk * cost, late * claims, late * cost), strict=True
+        ):
+            total += sum_by(rows.contract[past], values, len(total))
+        fitted = pd.DataFrame({"claims": reported * claims, "cost": reported * cost})
+        fitted = fitted.groupby([rows.product[past], rows.quarter[past]]).sum()
+        self._fitted.append(fitted.reset_index(names=["product_index", "quarter"]))
+
+    def _add_predictors(self, rows: Rows, cost: Floats) -> None:
+        group = rows.product * self._book.future_quarters + (rows.quarter - 1).clip(0)
+        mix = (rows.spread(group, cost) @ self._features.matrix(rows.cells)).toarray()
+        self._mix[: len(mix)] += mix
+        by_cell = pd.Series(rows.by_cell(cost))
+        self._beyond_oldest += by_cell[rows.cells[AGE] > self._features.oldest_age].sum()
+        for factor in self._features.design.factors:
+            values = rows.cells[factor.name]
+            if (strange := unknown(factor, values) & (by_cell > 0)).any():
+                levels = values[strange].astype("str").fillna("blank")
+                self._unknown[factor.name].update(by_cell[strange].groupby(levels).sum().to_dict())

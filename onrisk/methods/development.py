@@ -1,0 +1,239 @@
+"""Cost per contract by development quarter: the warranty actuary's own check.
+
+Development runs from the date that the term counts from. A product's rate in a development quarter
+is the cost there, at valuation-date prices, over the years that its contracts spent there in force
+and could have been reported on. No odometer is read: vehicles that drive out of cover stay in the
+divisor, and future ones are taken to leave alike. Time before and after the manufacturer's months
+run out are separate stages, since only hard-driven vehicles can claim in the first.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from onrisk.arrays import Floats
+from onrisk.basis.bundle import Basis
+from onrisk.basis.panel import loss_quarters
+from onrisk.book.known import Book
+from onrisk.book.settings.root import Settings
+from onrisk.errors import CannotFitError
+from onrisk.methods.base import Forecast, Method, Risk
+from onrisk.methods.challengers.development_grid import Grid, Spans
+from onrisk.methods.challengers.trend import Trend, fit_trend
+from onrisk.stats.counts.poisson import overdispersion
+from onrisk.streams import stream
+
+_MEMORY = 0.75  # the weight of a development quarter in the next one's trailing average
+_LEVEL_CLAIMS = 10.0  # claims at which a product's own level gets half the weight
+_BORROWED_SD = 0.25  # assumed error of a rate that the product has not shown itself
+_TURNS = 30
+_DRAWS = 64
+
+
+@dataclass(frozen=True)
+class Development(Method):
+    """The arrays are by product, stage and development quarter.
+
+    `exposure` is in contract-years. `cost` and `squares` sum the claims' amounts and their squares.
+    """
+
+    exposure: Floats
+    claims: Floats
+    cost: Floats
+    squares: Floats
+    residuals: Floats
+    trends: dict[str, Trend]
+    credibility: float
+    notes: tuple[str, ...] = ()
+    responds_to_usage: ClassVar[bool] = False
+
+    @classmethod
+    def fit(cls, book: Book, basis: Basis, settings: Settings) -> Self:
+        grid = Grid(book)
+        exposure = np.zeros(grid.shape)
+        for spans in grid.past(basis):
+            exposure += grid.total(spans.cell, spans.years * spans.share)
+
+        contract, age = book.claims["contract"].to_numpy(), book.claims["age"].to_numpy()
+        cell, years = grid.cell(contract, age), age - grid.valuation_age[contract]
+        amounts, trends = book.claims["amount"].to_numpy(float, copy=True), {}
+        for kind in sorted(set(book.products["kind"])):
+            own = (book.claims["kind"] == kind).to_numpy()
+            if not amounts[own].sum() > 0:
+                raise CannotFitError(
+                    f"No {kind} claim with a cost was reported by {book.valuation_date}, so there "
+                    "is nothing to develop. Value a later quarter."
+                )
+            trends[kind] = fit_trend(cell[own], years[own], amounts[own], settings.basis)
+            amounts[own] /= trends[kind].price_level(years[own])
+
+        product = grid.product[contract]
+        means = (np.bincount(product, amounts) / np.bincount(product).clip(1))[product]
+        residuals = np.sort(amounts[means > 0] / means[means > 0])
+        claims, cost, squares = (grid.total(cell, amounts**power) for power in range(3))
+        credibility = settings.challengers.development_credibility
+        return cls(exposure, claims, cost, squares, residuals, trends, credibility)
+
+    def forecast(self, book: Book, basis: Basis, usage_scale: float = 1.0) -> Forecast:
+        grid = Grid(book)
+        frequency, cost = (self._rates(book, totals).ravel() for totals in (self.claims, self.cost))
+        parts, future = [], np.zeros((book.future_quarters, *grid.shape))
+        for spans in grid.future(basis):
+            years = spans.years * spans.share
+            future[spans.quarter - 1] = grid.total(spans.cell, years)
+            parts.append(_cells(spans, years * frequency[spans.cell], years * cost[spans.cell]))
+        cells = pd.concat(parts).sort_values("contract", kind="stable", ignore_index=True)
+        self._require_experience(book, future.sum(axis=0))
+
+        future_cost = future * cost.reshape(grid.shape)
+        past, fitted = self._past(grid, basis, frequency, cost)
+        trends = [self.trends[kind] for kind in book.products["kind"]]
+        shares = future_cost.sum(axis=(0, 2, 3)) + 1e-12
+        risk = Risk(
+            self._loadings(book, future, future_cost),
+            _dispersion(grid, past),
+            self.residuals,
+            _calendar_sd(book, fitted),
+            np.array([trend.sd * trend.years_back for trend in trends]),
+        )
+        return Forecast(
+            cells,
+            risk,
+            trend=float(np.average([trend.rate for trend in trends], weights=shares)),
+            trend_sd=float(np.average([trend.sd for trend in trends], weights=shares)),
+            past=past.drop(columns="expected_claims"),
+            fitted=fitted,
+            notes=tuple(self._tail_notes(book, future_cost.sum(axis=0))),
+        )
+
+    @property
+    def _borrowed(self) -> Floats:
+        """The weight in each rate of what is not the product's own experience."""
+        return 1 - _ratio(self.exposure, self.exposure + self.credibility, 0.0)
+
+    def _rates(self, book: Book, totals: Floats) -> Floats:
+        """Each cell's own rate, blended with its kind's pattern at the product's level.
+
+        Levels and pattern are found in turn, by Bailey's marginal totals. `totals` may have a
+        leading axis of draws.
+        """
+        rates = np.zeros(totals.shape)
+        for kind in self.trends:
+            rows = (book.products["kind"] == kind).to_numpy()
+            own, years = totals[..., rows, :, :], self.exposure[rows]
+            pooled, by_product = own.sum(axis=-3, keepdims=True), own.sum(axis=-1, keepdims=True)
+            ballast = _LEVEL_CLAIMS * pooled.sum((-2, -1), keepdims=True) / self.claims[rows].sum()
+            level = np.ones(by_product.shape)
+            for _ in range(_TURNS):
+                pattern = self._pattern(pooled, (years * level).sum(axis=-3, keepdims=True))
+                due = (years * pattern).sum(axis=-1, keepdims=True)
+                level = _ratio(by_product + ballast, due + ballast, 1.0)
+            rates[..., rows, :, :] = self._blend(own, years, level * pattern)
+        return rates
+
+    def _pattern(self, totals: Floats, years: Floats) -> Floats:
+        """Rates blended with their trailing average, which goes on level past the last one seen."""
+        steps = np.arange(totals.shape[-1])
+        trailing = np.triu(_MEMORY ** np.abs(steps - steps[:, None]))
+        average = _ratio(totals.sum(-1, keepdims=True), years.sum(-1, keepdims=True), 0.0)
+        return self._blend(totals, years, _ratio(totals @ trailing, years @ trailing, average))
+
+    def _blend(self, totals: Floats, years: Floats, other: Floats) -> Floats:
+        return _ratio(totals + self.credibility * other, years + self.credibility, other)
+
+    def _require_experience(self, book: Book, future: Floats) -> None:
+        for kind in self.trends:
+            rows = (book.products["kind"] == kind).to_numpy()
+            if future[rows, 1].any() and not self.claims[rows, 1].any():
+                raise CannotFitError(
+                    f"No {kind} claim has yet come from beyond the manufacturer's months, so there "
+                    "is no pattern to develop by. Use a method that models usage."
+                )
+
+    def _past(
+        self, grid: Grid, basis: Basis, frequency: Floats, cost: Floats
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The fitted past at the prices of its day: by contract, and by product and quarter."""
+        book, by_quarter = grid.book, []
+        sums, products = np.zeros((4, len(book.contracts))), np.arange(len(book.products))
+        for spans in grid.past(basis):
+            claims, spent = spans.years * frequency[spans.cell], spans.years * cost[spans.cell]
+            for kind, trend in self.trends.items():
+                own = grid.is_kind[kind][spans.contract]
+                spent[own] *= trend.price_level(spans.middle[own])
+            late = 1 - spans.share
+            for row, values in zip(sums, (claims, spent, claims * late, spent * late), strict=True):
+                np.add.at(row, spans.contract, values)
+            reported = {
+                name: np.bincount(grid.product[spans.contract], values * spans.share, len(products))
+                for name, values in (("claims", claims), ("cost", spent))
+            }
+            by_quarter.append(
+                pd.DataFrame({"product_index": products, "quarter": spans.quarter, **reported})
+            )
+        columns = ["expected_claims", "expected_cost", "unreported_claims", "unreported_cost"]
+        past = pd.DataFrame(sums.T, columns=columns).reset_index(names="contract")
+        return past, pd.concat(by_quarter, ignore_index=True)
+
+    def _loadings(self, book: Book, future: Floats, future_cost: Floats) -> Floats:
+        """Redraw each cell's cost from a gamma with its variance, and add the borrowed tail's."""
+        random = stream(0, "development")
+        scale = _ratio(self.squares, self.cost, 1.0)
+        rates = self._rates(book, random.gamma(self.cost / scale, scale, (_DRAWS, *scale.shape)))
+        draws = np.einsum("qpsd,kpsd->pqk", future, rates, optimize=True)
+        errors = _ratio(draws, draws.mean(axis=2, keepdims=True), 1.0) - 1
+        by_quarter = future_cost.sum(axis=(2, 3))
+        borrowed = _ratio((future_cost * self._borrowed).sum(axis=(2, 3)), by_quarter, 0.0).T
+        return np.dstack([errors / np.sqrt(_DRAWS - 1), _BORROWED_SD * borrowed])
+
+    def _tail_notes(self, book: Book, future_cost: Floats) -> Iterator[str]:
+        borrowed = (future_cost * self._borrowed).sum(axis=(1, 2))
+        shares = _ratio(borrowed, future_cost.sum(axis=(1, 2)), 0.0)
+        for product, share in zip(book.products["product"], shares, strict=True):
+            if share > 0.1:
+                yield (
+                    f"{share:.0%} of the cost of {product} rests on development quarters that it "
+                    "has hardly reached: there it follows the products of its kind, and the latest "
+                    "rate seen beyond them."
+                )
+
+
+def _dispersion(grid: Grid, past: pd.DataFrame) -> Floats:
+    """How much more than a Poisson's the counts of each kind's contracts have varied."""
+    counts = np.bincount(grid.book.claims["contract"], minlength=len(past))
+    means = (past["expected_claims"] - past["unreported_claims"]).to_numpy()
+    dispersion = np.zeros(len(past))
+    for own in grid.is_kind.values():
+        dispersion[own] = overdispersion(counts[own], means[own])
+    return dispersion
+
+
+def _calendar_sd(book: Book, fitted: pd.DataFrame) -> float:
+    means = fitted.groupby("quarter")["claims"].sum().to_numpy()[::-1]
+    counts = np.bincount(-loss_quarters(book), minlength=len(means))[: len(means)]
+    return float(np.sqrt(overdispersion(counts, means)))
+
+
+def _cells(spans: Spans, claims: Floats, cost: Floats) -> pd.DataFrame:
+    """One quarter's rows of the forecast."""
+    firsts = np.flatnonzero(np.diff(spans.contract, prepend=-1))
+    count, spent, timed = (
+        np.add.reduceat(values, firsts) for values in (claims, cost, claims * spans.middle)
+    )
+    cells = pd.DataFrame(
+        {
+            "contract": spans.contract[firsts].astype(np.int32),
+            "quarter": np.int16(spans.quarter),
+            "claims": count,
+            "cost": spent,
+            "years": _ratio(timed, count, 0.0),
+        }
+    )
+    return cells[count > 0]
+
+
+def _ratio(above: Floats, below: Floats, otherwise: Floats | float) -> Floats:
+    return np.where(below > 0, above / np.where(below > 0, below, 1), otherwise)
