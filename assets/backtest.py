@@ -27,7 +27,7 @@ from resources.inputs import Inputs
 from resources.steps import Finding, check, step
 
 GROUP = "backtest"
-TRIAL_DEPS = ["book", "fit_delay", *FORECASTS]
+TRIAL_DEPS = ["book", "fit_delay", *FITS, *FORECASTS]
 
 
 def _earlier_quarters(inputs: Inputs) -> list[Quarter]:
@@ -49,11 +49,12 @@ def _trials(inputs: Inputs, only_selected: bool = False) -> Iterator[Trial]:
         if only_selected:
             methods = sorted({*selected_methods(runoff.book.products, settings).values()})
         for method in methods:
-            refusal = then.manifest(f"forecast_{method}").refusal
-            forecast = None if refusal else then.model(f"forecast_{method}")
-            yield Trial(
-                runoff, method, forecast, settings, f"Not fitted. {refusal}" if refusal else ""
-            )
+            made = then.manifest(f"forecast_{method}")
+            if made.refusal:
+                yield Trial(runoff, method, None, settings, f"Not fitted. {made.refusal}")
+            else:
+                notes = dict.fromkeys(then.manifest(f"fit_{method}").notes + made.notes)
+                yield Trial(runoff, method, then.model(made.asset), settings, " ".join(notes))
 
 
 @step(group=GROUP, deps=["book", *FITS, *FORECASTS], optional=True)

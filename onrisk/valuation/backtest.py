@@ -213,8 +213,6 @@ def _reported_cost(trial: Trial, forecast: Forecast, scenarios: Floats) -> Float
 
 
 def _distribution_scores(simulated: Floats, actual: float) -> dict[str, float]:
-    # To the cent, so that a flat cost ties with the scenarios that have as many claims.
-    simulated, actual = simulated.round(2), round(actual, 2)
     low, high = np.quantile(simulated, [0.05, 0.95])
     return {
         "p05": low,

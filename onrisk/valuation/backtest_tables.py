@@ -6,7 +6,7 @@ _PRODUCT = Column("product", "id", "A product, or `ALL`: those that the method v
 _METHOD = Column("method", "text", "The method.")
 _VALUED_AT = Column("valued_at", "text", "The quarter at whose end the forecast was made.")
 _SELECTED = Column("selected", "boolean", "Whether this method gives the reserve.")
-_NOTE = Column("note", "text", "Why the figures are blank, or what `ALL` leaves out.")
+_NOTE = Column("note", "text", "What the fit assumed, or why the figures are blank.")
 _MEASURE = Column("measure", "text", "`claims` or `cost`.")
 _FIGURES = (
     Column("actual_claims", "integer", "Claims reported so far on the contracts then sold."),

@@ -72,7 +72,7 @@ def describe_drift(rows: pd.DataFrame, settings: Settings) -> str:
         f"{(row.actual - row.expected) / gap:.0%} of the gap)"
         for row in (marked if len(marked) else leading).itertuples()
     )
-    opening = "Driven by" if len(marked) else "No segment stands out; the furthest off are"
+    opening = "Driven by" if len(marked) else "No segment stands out; the most unlike the rest are"
     return f"{summary} {opening} {named}."
 
 

@@ -65,7 +65,7 @@ class Runoff:
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """One method's forecast of a run-off. With no forecast, `note` says why."""
+    """One method's forecast of a run-off. `note` says what it assumed, or why there is none."""
 
     runoff: Runoff
     method: str
