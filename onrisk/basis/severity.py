@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtri
 
 from onrisk.arrays import Floats, Ints
@@ -99,16 +98,19 @@ def fit_severity(book: Book, settings: Settings) -> Severity:
 
 def _profiles(book: Book) -> tuple[Ints, Profiles]:
     """Each contract's profile, and the profiles."""
-    product = book.contracts["product_index"].to_numpy()
-    deductible = book.contracts["deductible"].to_numpy(float, na_value=0)
-    limit = book.contracts["claim_limit"].to_numpy(float, na_value=np.inf)
-    keys = pd.DataFrame(
-        dict(enumerate([product, deductible, limit, *(v for _, v in book.factors.items())]))
+    contracts = book.contracts
+    terms = (
+        contracts["product_index"].to_numpy(),
+        np.where(contracts["term_from"] == "sale", (4 * contracts["sale_age"]).round() / 4, np.nan),
+        contracts["deductible"].to_numpy(float, na_value=0),
+        contracts["claim_limit"].to_numpy(float, na_value=np.inf),
     )
-    profile = keys.groupby(list(keys), dropna=False, sort=False).ngroup().to_numpy()
+    keys = [*terms, *(values for _, values in book.factors.items())]
+    profile = contracts.groupby(keys, dropna=False, sort=False).ngroup().to_numpy()
     _, first = np.unique(profile, return_index=True)
+    product, sale_age, deductible, limit = (values[first] for values in terms)
     factors, design = book.factors.iloc[first], Design.of(book.factors)
-    return profile, Profiles(product[first], deductible[first], limit[first], factors, design)
+    return profile, Profiles(product, sale_age, deductible, limit, factors, design)
 
 
 def _flat(book: Book, profile: Ints, profiles: Profiles, amount: float) -> Severity:

@@ -17,7 +17,7 @@ from onrisk.arrays import Flags, Floats, Ints
 from onrisk.book.settings.basis import BasisSettings
 from onrisk.errors import CannotFitError
 from onrisk.stats.bills import fit_bills, mean_paid
-from onrisk.stats.design import Design
+from onrisk.stats.design import Design, Factor
 from onrisk.stats.glm import GlmFit, Prior, fit_glm, stack
 
 AGE_KNOTS = np.array([*range(13), 15, 20, 30, 50], dtype=float)
@@ -30,9 +30,13 @@ _CORRECTION = 0.2  # the size expected of the GLM's corrections, against the eff
 
 @dataclass(frozen=True)
 class Profiles:
-    """The distinct combinations of product, terms and rating factors in a book."""
+    """The distinct combinations of product, terms and rating factors in a book.
+
+    `sale_age` is to the nearest quarter, for terms that count from the sale; NaN for others.
+    """
 
     product: Ints
+    sale_age: Floats
     deductible: Floats
     limit: Floats
     factors: pd.DataFrame
@@ -41,11 +45,11 @@ class Profiles:
     @cached_property
     def blocks(self) -> list[sparse.csr_array]:
         """Indicators of the product, of its terms, and of each factor's levels."""
-        terms = pd.DataFrame({"terms": self.deductible, "limit": self.limit}).astype("str")
-        labels = terms[["terms"]].add("/" + terms["limit"], axis=0)
+        _, terms = np.unique(np.c_[self.deductible, self.limit], axis=0, return_inverse=True)
+        labels = pd.Series(terms, name="terms").astype("str")
         return [
             sparse.eye_array(self.product.max() + 1, format="csr")[self.product],
-            Design.of(labels).matrix(labels),
+            Factor.of(labels).matrix(labels),
             *(factor.matrix(self.factors[factor.name]) for factor in self.design.factors),
         ]
 
@@ -75,6 +79,8 @@ class Layout:
         self, profile: Ints, age: Floats, years: Floats | float
     ) -> tuple[sparse.csr_array, list[Prior]]:
         """Log prices and the log age curve are each a line plus a random walk about it."""
+        # Hard drivers leave a usage limit first, and take their dearer repairs with them.
+        since_sale = np.nan_to_num(age - self.profiles.sale_age[profile] - 0.5)[:, None]
         years = np.broadcast_to(years, age.shape)[:, None]
         age = np.minimum(age, self.oldest + _YEARS_EXTRAPOLATED)[:, None]
         knots = AGE_KNOTS[: np.searchsorted(AGE_KNOTS, self.oldest) + 1]
@@ -85,7 +91,8 @@ class Layout:
             (age, 0.04, False),
             (np.clip((age - knots[:-1]) / np.diff(knots), 0, 1), 0.015, True),
             (product, 0.2, True),
-            (product * (age - self.oldest / 2), 0.005, True),
+            (product * (age - self.oldest / 2), 0.01, True),
+            (product * since_sale, 0.05, True),
             (terms, 0.03, True),
             *((factor, 0.1, True) for factor in factors),
         )
@@ -94,7 +101,8 @@ class Layout:
         """The linear predictor by profile and age, at the valuation date."""
         product = self.profiles.product
         new = self.matrix(np.arange(len(product)), np.zeros(len(product)), 0)[0] @ coefficients
-        _, examples, example = np.unique(product, return_index=True, return_inverse=True)
+        ages_alike = 2 * product + np.isnan(self.profiles.sale_age)
+        _, examples, example = np.unique(ages_alike, return_index=True, return_inverse=True)
         grid, _ = self.matrix(np.repeat(examples, len(ages)), np.tile(ages, len(examples)), 0)
         ageing = (grid @ coefficients).reshape(len(examples), -1) - new[examples, None]
         return new[:, None] + ageing[example]
@@ -119,12 +127,14 @@ class SeverityGlm:
 
         location, sigma = design @ bills.coefficients, np.sqrt(bills.dispersion)
         guide = mean_paid(location, sigma, *terms)
+        corrections = [replace(prior, sd=_CORRECTION * prior.sd, learn=True) for prior in priors]
         correction = fit_glm(
-            design,
+            # Bills that are not lognormal stretch all effects alike; one column takes that back.
+            sparse.hstack([design, (location - bills.coefficients[0])[:, None]], "csr"),
             losses.amount,
             power=2,
             offset=np.log(guide),
-            priors=[replace(prior, sd=_CORRECTION * prior.sd, learn=True) for prior in priors],
+            priors=[*corrections, Prior(slice(-1, None), sd=0.1)],
             # A few claims cannot show how much claims vary.
             dispersion=1.0 if len(guide) < FEW_CLAIMS else None,
         )
@@ -139,13 +149,13 @@ class SeverityGlm:
     def mean(self, losses: Losses) -> Floats:
         """The mean cost of claims like these, on their own dates."""
         design, _ = self.layout.matrix(losses.profile, losses.age, losses.years)
-        predictors = design @ self.bills.coefficients, design @ self.correction.coefficients
+        predictors = design @ self.bills.coefficients, design @ self._corrections
         return self._paid(losses.profile, *predictors)
 
     def table(self, ages: Floats) -> Floats:
         """The mean cost by profile and age, at the prices of the valuation date."""
         location = self.layout.by_age(self.bills.coefficients, ages)
-        correction = self.layout.by_age(self.correction.coefficients, ages)
+        correction = self.layout.by_age(self._corrections, ages)
         every = np.arange(len(location))
         columns = zip(location.T, correction.T, strict=True)
         return np.column_stack([self._paid(every, *predictors) for predictors in columns])
@@ -153,19 +163,30 @@ class SeverityGlm:
     @property
     def coefficients(self) -> Floats:
         """The effects on the log of the mean paid, to first order."""
-        return self.elasticity * self.bills.coefficients + self.correction.coefficients
+        return self.elasticity * self.bills.coefficients + self._corrections
 
     @property
     def covariance(self) -> Floats:
         """The GLM's own error, plus the part of the bills' error that it leaves uncorrected."""
-        uncorrected = self.elasticity * self.correction.covariance * self.correction.precision
-        return self.correction.covariance + uncorrected @ self.bills.covariance @ uncorrected.T
+        own = self._unstretch @ self.correction.covariance
+        uncorrected = self.elasticity * (own * self.correction.precision)[:, :-1]
+        return own @ self._unstretch.T + uncorrected @ self.bills.covariance @ uncorrected.T
 
     def log_prices(self, years: Floats) -> Floats:
         """At some years from the valuation date, the last of which is 0."""
         design, _ = self.layout.matrix(np.zeros(len(years), int), np.zeros(len(years)), years)
         predictor = design @ self.coefficients
         return predictor - predictor[-1]
+
+    @property
+    def _unstretch(self) -> Floats:
+        """Maps the GLM's coefficients to the layout's, of which its last column is a sum."""
+        effects = np.r_[0, self.bills.coefficients[1:]]
+        return np.c_[np.eye(len(effects)), effects]
+
+    @property
+    def _corrections(self) -> Floats:
+        return self._unstretch @ self.correction.coefficients
 
     def _paid(self, profile: Ints, location: Floats, correction: Floats) -> Floats:
         profiles = self.layout.profiles

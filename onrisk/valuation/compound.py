@@ -23,7 +23,8 @@ def compound_scenarios(
     row, cells = product_cells(book, forecast, product)
     quarter = cells["quarter"].to_numpy() - 1
     claims, cost = (
-        np.bincount(quarter, cells[column], book.future_quarters) for column in ("claims", "cost")
+        np.bincount(quarter, cells[column], book.future_quarters).astype(float)
+        for column in ("claims", "cost")
     )
     if not cost.any():
         return np.zeros((count, book.future_quarters))
@@ -31,7 +32,7 @@ def compound_scenarios(
     level = lognormal_factors(forecast.risk.loadings[row], count, stream(seed, "parameters"))
     level *= _intensities(cells, forecast.risk.dispersion, len(cost), count, random)
     if not claims.any():
-        return level * cost.astype(float)
+        return level * cost
     sizes = _claim_sizes(book, cells, forecast.risk.residuals, random)
     totals = sum_of_claims(random.poisson(level * claims), sizes, random)
     # A method may put a cost in a quarter where it counts no claim.

@@ -1,5 +1,7 @@
 """A method's scenarios, under the shocks that every product and method shares."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -8,6 +10,7 @@ from onrisk.book.known import Book
 from onrisk.book.settings.root import Settings
 from onrisk.methods.base import Forecast, Method
 from onrisk.streams import stream
+from onrisk.tables import WHOLE_BOOK
 from onrisk.valuation.amounts import inflated, inflation_of
 from onrisk.valuation.compound import lognormal_factors, product_cells
 
@@ -32,14 +35,41 @@ def simulate(
 
     row, cells = product_cells(book, forecast, product)
     nominal = inflated(cells, inflation_of(forecast, settings))
-    growth = quarterly_ratio(cells["quarter"], nominal, cells["cost"], book.future_quarters)
+    growth = _quarterly_ratio(cells["quarter"], nominal, cells["cost"], book.future_quarters)
     scenarios = at_valuation_prices * growth
     for name, loadings in _shocks(book, forecast, row, settings).items():
         scenarios *= lognormal_factors(loadings, count, stream(seed, "shock", name))
     return scenarios
 
 
-def quarterly_ratio(quarter: pd.Series, top: pd.Series, bottom: pd.Series, quarters: int) -> Floats:
+def outcomes(book: Book, costs: Mapping[str, Floats], future_claims: pd.DataFrame) -> pd.DataFrame:
+    """Each scenario's cost and present values, by product and for the whole book.
+
+    `costs` are by product, from `simulate`. Each quarter is discounted as its best estimate is, in
+    `future_claims`. `one_year` is the present value of the next four quarters' losses.
+    """
+    owner = book.contracts["product_index"].to_numpy()[future_claims["contract"]]
+    frames = {}
+    for row, product in enumerate(book.products["product"]):
+        cells = future_claims.loc[owner == row, ["quarter", "present_value", "expected_cost"]]
+        discounted = costs[product] * _quarterly_ratio(
+            cells["quarter"], cells["present_value"], cells["expected_cost"], book.future_quarters
+        )
+        frames[product] = pd.DataFrame(
+            {
+                "cost": costs[product].sum(axis=1),
+                "present_value": discounted.sum(axis=1),
+                "one_year": discounted[:, :4].sum(axis=1),
+            },
+            index=pd.RangeIndex(1, len(discounted) + 1),
+        )
+    frames[WHOLE_BOOK] = sum(frames.values())
+    return pd.concat(frames, names=["product", "scenario"]).reset_index()
+
+
+def _quarterly_ratio(
+    quarter: pd.Series, top: pd.Series, bottom: pd.Series, quarters: int
+) -> Floats:
     """Σ top / Σ bottom over each quarter's cells, so that a factor by quarter keeps the total."""
     above, below = (np.bincount(quarter - 1, amount, quarters) for amount in (top, bottom))
     return np.divide(above, below, out=np.ones(quarters), where=below != 0)

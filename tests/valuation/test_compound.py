@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from onrisk.valuation.compound import sum_of_claims
+from benchmarks.simulation import contract_by_contract, example
+from onrisk.valuation.compound import compound_scenarios, sum_of_claims
 
 
 @pytest.mark.parametrize("count", [1, 7, 300, 100_000])
@@ -21,3 +22,12 @@ def test_a_rare_huge_claim_is_as_frequent_as_it_should_be():
 def test_equal_claims_sum_to_their_count():
     counts = np.arange(600).reshape(20, 30)
     assert (sum_of_claims(counts, np.ones(1), np.random.default_rng(1)) == counts).all()
+
+
+@pytest.mark.parametrize("contracts", [10, 200])
+def test_scenarios_match_drawing_every_contract(contracts):
+    book, forecast = example(contracts)
+    ours = compound_scenarios(book, forecast, "LONG", 8000, seed=1)
+    assert stats.ks_2samp(ours.sum(axis=1), contract_by_contract(forecast, 8000)).pvalue > 0.01
+    first_quarter = forecast.cells.query("quarter == 1")["cost"].sum()
+    assert abs(ours[:, 0].mean() - first_quarter) < 4 * stats.sem(ours[:, 0])

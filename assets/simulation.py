@@ -1,0 +1,38 @@
+"""Scenarios of the selected forecasts. Discounting comes last, so a new rate draws nothing."""
+
+import pandas as pd
+
+from assets.fits import FITS, FORECASTS
+from onrisk.arrays import Floats
+from onrisk.tables import Column, Table
+from onrisk.valuation.simulation import outcomes, simulate
+from resources.inputs import Inputs
+from resources.steps import step
+
+SCENARIOS = Table(
+    "scenarios",
+    "One product's future claims in one simulated world. `ALL` adds the products in that world.",
+    (
+        Column("product", "id", "A product, or `ALL`."),
+        Column("scenario", "integer", "The world's number, from 1."),
+        Column("cost", "money", "Their cost with inflation, undiscounted."),
+        Column("present_value", "money", "Their cost, discounted from the dates of loss."),
+        Column("one_year", "money", "The part of that present value lost within a year."),
+    ),
+)
+
+
+@step(group="simulation", deps=["book", "product_methods", *FITS, *FORECASTS])
+def simulated_costs(inputs: Inputs) -> dict[str, Floats]:
+    """Each product's undiscounted cost, by scenario and future quarter."""
+    book, costs = inputs.book(), {}
+    for name, products in inputs.table("product_methods").groupby("method"):
+        method, forecast = inputs.model(f"fit_{name}"), inputs.model(f"forecast_{name}")
+        for product in products["product"]:
+            costs[product] = simulate(method, book, forecast, product, inputs.settings)
+    return costs
+
+
+@step(SCENARIOS, group="simulation", deps=["book", "simulated_costs", "future_claims"])
+def scenarios(inputs: Inputs) -> pd.DataFrame:
+    return outcomes(inputs.book(), inputs.model("simulated_costs"), inputs.table("future_claims"))

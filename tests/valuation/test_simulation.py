@@ -1,0 +1,99 @@
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from onrisk.book.loading import book_from_frames
+from onrisk.book.settings.root import Settings
+from onrisk.methods.base import Forecast, Method, Risk
+from onrisk.valuation.amounts import inflated, present_value
+from onrisk.valuation.simulation import outcomes, simulate
+
+CALM = {"inflation_sd": 0, "calendar_sd": 0}
+
+
+@dataclass(frozen=True)
+class Given(Method):
+    fit = forecast = None
+
+
+@pytest.fixture(scope="module")
+def book():
+    names = ["A", "B", "C"]
+    products = pd.DataFrame({"product": names, "kind": "warranty", "term_months": 37})
+    contracts = pd.DataFrame({"contract_id": names, "product": names}).assign(
+        in_service_date="2023-12-01", sale_date="2023-12-01"
+    )
+    claims = pd.DataFrame(columns=["claim_id", "contract_id", "loss_date", "amount"], dtype="str")
+    products["claim_limit"] = [None, 150, None]
+    return book_from_frames(
+        "2023Q4", Settings(), products=products, contracts=contracts, claims=claims
+    )
+
+
+def forecast_of(book, claims, trend_sd=0.0, **risk):
+    """A and B expect this many claims of 100 in each of 12 quarters; C expects none."""
+    contract, quarter = np.indices((2, 12)).reshape(2, -1)
+    cells = pd.DataFrame({"contract": contract, "quarter": quarter + 1, "claims": claims})
+    cells = cells.assign(cost=100.0 * claims, years=(quarter + 0.5) / 4)
+    certain = Risk(np.zeros((3, book.future_quarters, 0)), np.zeros(3), np.ones(1))
+    return Forecast(cells, replace(certain, **risk), 0.05, trend_sd)
+
+
+def log_costs(book, forecast, product="A", **settings):
+    return np.log(simulate(Given(), book, forecast, product, Settings(**settings))[:, :12])
+
+
+def test_scenarios_average_to_the_best_estimate_and_add_to_the_whole(book):
+    loadings = np.full((3, book.future_quarters, 2), 0.2)
+    forecast = forecast_of(
+        book, 50, 0.1, loadings=loadings, dispersion=np.full(3, 0.1), calendar_sd=0.3
+    )
+    costs = {name: simulate(Given(), book, forecast, name, Settings(), 40_000) for name in "ABC"}
+    cells = forecast.cells.assign(
+        expected_cost=inflated(forecast.cells, 0.05),
+        present_value=present_value(forecast.cells, 0.05, 0.2),
+    )
+    table = outcomes(book, costs, cells).set_index(["product", "scenario"])
+    first_year = cells.query("quarter <= 4")["present_value"].sum()
+    best = [cells["expected_cost"].sum(), cells["present_value"].sum(), first_year]
+    assert (abs(table.loc["ALL"].mean() - best) < 3.5 * stats.sem(table.loc["ALL"])).all()
+    pd.testing.assert_frame_equal(table.loc["ALL"], table.loc["A"] + table.loc["B"])
+    assert not table.loc["C"].any(axis=None)
+
+
+def test_calendar_shocks_persist_and_hit_every_product_alike(book):
+    forecast = forecast_of(book, 1e7, calendar_sd=0.1)
+    first, second = (log_costs(book, forecast, name, simulation=CALM) for name in "AB")
+    assert first.std(axis=0) == pytest.approx(0.1, rel=0.03)
+    assert np.corrcoef(first[:, 5], first[:, 6])[0, 1] == pytest.approx(0.5, abs=0.03)
+    assert first == pytest.approx(second, abs=0.005)
+
+
+def test_a_lasting_surprise_in_inflation_compounds(book):
+    shocks = CALM | {"inflation_sd": 0.02, "inflation_persistence": 1}
+    spread = log_costs(book, forecast_of(book, 1e8), simulation=shocks).std(axis=0)
+    assert spread == pytest.approx(0.02 * (np.arange(12) + 0.5) / 4, rel=0.03)
+
+
+@pytest.mark.parametrize(("inflation", "spread"), [(None, 0.04 + 0.02 * 2.875), (0.03, 0.04)])
+def test_the_trend_s_error_moves_today_s_prices_and_those_it_forecasts(book, inflation, spread):
+    forecast = forecast_of(book, 1e7, 0.02, trend_loadings=np.full(3, 0.04))
+    costs = log_costs(book, forecast, simulation=CALM, valuation={"inflation": inflation})
+    assert costs[:, 11].std() == pytest.approx(spread, rel=0.03)
+
+
+def test_no_simulated_claim_passes_its_limit(book):
+    forecast = forecast_of(book, 1e-3, residuals=np.r_[np.full(9, 0.9), 1.9])
+    free, limited = (Given().scenarios(book, forecast, name, 10_000, 1) for name in "AB")
+    assert np.quantile(free[free > 0], 0.97) == pytest.approx(190)
+    assert np.quantile(limited[limited > 0], 0.97) == pytest.approx(150, rel=1e-3)
+
+
+def test_the_seed_decides_the_scenarios(book):
+    forecast = forecast_of(book, 50)
+    one, again, other = (log_costs(book, forecast, valuation={"seed": seed}) for seed in (1, 1, 2))
+    assert (one == again).all()
+    assert (one != other).all()
