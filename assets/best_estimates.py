@@ -59,7 +59,8 @@ def _selected_forecast(inputs: Inputs, method: str) -> Forecast:
         return inputs.model(f"forecast_{method}")
     except CannotFitError as error:
         raise CannotFitError(
-            f"No reserve at {inputs.quarter}: the selected method, {method}, cannot be fitted. {error}"
+            f"No reserve at {inputs.quarter}: the selected method, {method}, "
+            f"cannot be fitted. {error}"
         ) from None
 
 

@@ -102,7 +102,7 @@ def methods_name_products(inputs: Inputs) -> list[Finding]:
     return [
         Finding(
             name in set(products),
-            f"onrisk.toml: [methods.products] names {name}; the products are {', '.join(products)}.",
+            f"onrisk.toml: [methods.products] names {name}. Products: {', '.join(products)}.",
         )
         for name in inputs.settings.methods.products
     ]

@@ -1,23 +1,21 @@
-"""A stored table as CSV that is safe to open in a spreadsheet."""
+"""A table as CSV that is safe to open in a spreadsheet."""
 
 import csv
 import io
-from pathlib import Path
+from collections.abc import Iterable, Sequence
 from typing import BinaryIO
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def write_csv(path: Path, out: BinaryIO) -> None:
+def write_csv(names: Sequence[str], batches: Iterable[pa.RecordBatch], out: BinaryIO) -> None:
     """UTF-8 at full precision. Text that a spreadsheet would run gets an apostrophe first."""
-    table = pq.ParquetFile(path)
     text = io.TextIOWrapper(out, encoding="utf-8", newline="")
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(table.schema_arrow.names)
-    for batch in table.iter_batches():
+    writer.writerow(names)
+    for batch in batches:
         writer.writerows(zip(*map(_cells, batch.columns), strict=True))
     text.flush()
     text.detach()

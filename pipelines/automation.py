@@ -14,7 +14,8 @@ from resources.book_files import file_stamps
 from resources.dagster_book import BookLocation
 from resources.manifest import fingerprint
 from resources.open_book import OpenBook, open_book
-from resources.publications import published_quarters, signed_quarters
+from resources.publications import published_quarters
+from resources.releases import signed_quarters
 from resources.staleness import changed_sources
 
 

@@ -9,12 +9,17 @@ import typer
 from onrisk import __version__
 from onrisk.errors import OnriskError, UsageError, explain_os_error
 from pipelines.commands.check import check
+from pipelines.commands.clean import clean
 from pipelines.commands.demo import demo
+from pipelines.commands.diff import diff
 from pipelines.commands.export import export
 from pipelines.commands.init import init
+from pipelines.commands.lineage import lineage
 from pipelines.commands.price import price
 from pipelines.commands.run import run
+from pipelines.commands.signoff import signoff
 from pipelines.commands.ui import ui
+from pipelines.commands.verify import verify
 from pipelines.terminal import say
 
 app = typer.Typer(
@@ -23,7 +28,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo, init, check, run, export, price, ui):
+for command in (demo, init, check, run, export, price, signoff, diff, lineage, verify, clean, ui):
     app.command()(command)
 
 

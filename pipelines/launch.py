@@ -8,7 +8,7 @@ from onrisk.errors import OnriskError
 from onrisk.quarters import Quarter
 from resources.dagster_home import LOCK_TAG, abandoned_runs, launched_marker, open_instance
 from resources.open_book import OpenBook
-from resources.publications import Publication, read_publication
+from resources.publications import Publication
 
 if TYPE_CHECKING:
     from dagster import ExecuteInProcessResult
@@ -22,13 +22,7 @@ def close_quarter(book: OpenBook, quarter: Quarter, select: str | None = None) -
     """Launch the steps that are out of date. With none, Dagster is not even imported."""
     close = book.close
     planned = plan(close.steps, select, close.settings)
-    before = read_publication(close.store, quarter)
-
-    def is_published(name: str) -> bool:
-        found = close.find(name, quarter)
-        return bool(found and before and before.manifests.get(found.address) == found.id)
-
-    if due := [name for name in planned if not is_published(name)]:
+    if due := book.unpublished(quarter, planned):
         _launch(book, quarter, due, select)
     elif abandoned_runs(close.store):
         open_instance(close.store).dispose()

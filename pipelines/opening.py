@@ -51,6 +51,5 @@ def _read_every_file(book: OpenBook) -> None:
 def _read_alone(book: OpenBook, name: str) -> None:
     from onrisk.book.readers.table import read_table
 
-    close = book.close
-    for path in close.store.folder(close.snapshots[f"snapshot_{name}"]).iterdir():
-        read_table(path, INPUT_TABLES[name], close.settings)
+    if path := book.snapshot(name):
+        read_table(path, INPUT_TABLES[name], book.close.settings)

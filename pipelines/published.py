@@ -6,7 +6,13 @@ from onrisk.errors import StoreError, UsageError
 from onrisk.quarters import Quarter
 from pipelines.terminal import say
 from resources.manifest import Manifest
-from resources.publications import Publication, published_quarters, read_publication
+from resources.publications import (
+    Publication,
+    all_publications,
+    published_quarters,
+    read_publication,
+)
+from resources.releases import parse_release_id, read_release
 from resources.staleness import changed_sources
 from resources.store import Store
 
@@ -16,7 +22,9 @@ def find_published(
 ) -> Publication:
     """A release, or a quarter's current figures with a warning if the files have moved on."""
     if release is not None:
-        raise UsageError("Releases are not built yet.")
+        if quarter is not None and Quarter.parse(quarter) != parse_release_id(release)[0]:
+            raise UsageError(f"Release {release} is not of {quarter}. Pass one or the other.")
+        return read_release(store, release).publication
     wanted = Quarter.parse(quarter) if quarter else _default_quarter(store)
     publication = read_publication(store, wanted)
     if publication is None:
@@ -31,20 +39,15 @@ def find_published(
 
 
 def table_manifest(store: Store, publication: Publication, table: str) -> Manifest:
-    if table in publication.tables and (manifest := publication.manifest(store, table)):
-        return manifest
-    from assets.catalogue import require_table
+    if table not in publication.tables:
+        from assets.catalogue import require_table
 
-    require_table(table)
-    raise StoreError(
-        f"{table} was not made in the last close of {publication.quarter}. Make it with "
-        f"`onrisk run --quarter {publication.quarter} --select {table}`."
-    )
+        require_table(table)
+    return publication.require(store, table)
 
 
 def _default_quarter(store: Store) -> Quarter:
-    publications = (read_publication(store, quarter) for quarter in published_quarters(store))
-    latest = max(filter(None, publications), key=lambda each: each.published_at, default=None)
+    latest = max(all_publications(store), key=lambda each: each.published_at, default=None)
     if latest is None:
         raise StoreError(f"No quarter has been closed in {store.root}. Start with `onrisk run`.")
     return Quarter.parse(latest.latest_complete)

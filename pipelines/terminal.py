@@ -35,10 +35,12 @@ def progress() -> Iterator[Callable[[str], None]]:
     yield log
 
 
-def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Text to the left and whole numbers to the right, never wrapped or cut."""
+def print_table(
+    headers: Sequence[str], rows: Iterable[Sequence[object]], decimals: int = 0
+) -> None:
+    """Text to the left and numbers to the right, never wrapped or cut."""
     rows = list(rows)
-    cells = [list(headers), *([_cell(value) for value in row] for row in rows)]
+    cells = [list(headers), *([_cell(value, decimals) for value in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     is_text = [any(isinstance(row[at], str) for row in rows) for at in range(len(headers))]
     for line in cells:
@@ -49,7 +51,7 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
         print("  ".join(aligned).rstrip())
 
 
-def _cell(value: object) -> str:
+def _cell(value: object, decimals: int) -> str:
     if isinstance(value, int | float | Decimal):
-        return f"{round(value):,}"
+        return f"{value:z,.{decimals}f}"
     return "" if value is None else " ".join(str(value).split())

@@ -28,14 +28,14 @@ def current_files(book: Path, source: str) -> dict[str, str]:
 
 
 def take_snapshots(book: Path, store: Store) -> dict[str, Manifest]:
-    """A snapshot of each source by asset name, all as they stood at one moment."""
+    """A snapshot of each source by address, all as they stood at one moment."""
     for _ in range(ATTEMPTS):
         try:
             before = file_stamps(book)
             require_tables(book)
-            snapshots = {f"snapshot_{name}": _snapshot(book, name, store) for name in SOURCES}
+            snapshots = [_snapshot(book, source, store) for source in SOURCES]
             if file_stamps(book) == before:
-                return snapshots
+                return {manifest.address: manifest for manifest in snapshots}
         except FileNotFoundError:
             continue
     raise BookError(f"The files in {book} keep changing. Run again when they have been written.")

@@ -25,18 +25,22 @@ class Close:
 
     So a figure never rests on a stale input, whichever assets a run selects. A step whose inputs
     come out the same as before is not redone: shuffling a file refits nothing.
+
+    `sources` are the results that come from outside, by address. `late_source` may supply one
+    that depends on the quarter asked for.
     """
 
     catalogue: Catalogue
     store: Store
-    snapshots: dict[str, Manifest]
+    sources: dict[str, Manifest]
     settings: Settings
     pool: ComputePool = field(default_factory=ComputePool)
     announce: Callable[[str], None] = lambda message: None
+    late_source: Callable[[str], Manifest | None] = lambda at: None
 
     def __post_init__(self) -> None:
         self.steps = self.catalogue()
-        self.resolved = {manifest.address: manifest for manifest in self.snapshots.values()}
+        self.resolved = dict(self.sources)
         self.made: list[str] = []
         self.books: dict[Path, Book] = {}
         self._stale: set[str] = set()
@@ -63,7 +67,7 @@ class Close:
         ]
         if len(waiting) > 1 and self.pool.workers > 1:
             self.announce(f"fitting {', '.join(map(str, waiting))} side by side")
-            recipe = (self.catalogue, self.store, self.snapshots, self.settings)
+            recipe = (self.catalogue, self.store, self.sources, self.settings)
             self.pool.run_apart(_build_quarter, waiting, assets, recipe)
             self._stale.clear()
 
@@ -80,6 +84,9 @@ class Close:
         return address(asset, quarter if self.steps[asset].dated else None)
 
     def _reuse(self, at: str, resolve: Callable[[str, Quarter | None], Manifest | None]) -> bool:
+        if supplied := self.late_source(at):
+            self.resolved[at] = supplied
+            return True
         step = self.steps[split_address(at)[0]]
 
         def unchanged(source: str, content: str) -> bool:

@@ -34,11 +34,15 @@ class ComputePool(Pool):
                 ) from None
 
 
+def local_pool(workers: int | None = None) -> ComputePool:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return ComputePool(workers or cores or 1)
+
+
 @contextmanager
 def open_pool(settings: ComputeSettings) -> Iterator[ComputePool]:
     if settings.scheduler is None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        yield ComputePool(settings.workers or cores or 1)
+        yield local_pool(settings.workers)
     else:
         from resources.cluster import connect_cluster
 

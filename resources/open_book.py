@@ -1,12 +1,13 @@
 """Opening a book for work, and publishing what comes of it."""
 
+import logging
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from onrisk import __version__
 from onrisk.book.settings.load import load_settings
@@ -16,9 +17,11 @@ from onrisk.quarters import Quarter
 from resources.book_files import require_tables, take_snapshots
 from resources.close import Catalogue, Close
 from resources.compute import open_pool
-from resources.manifest import Manifest, now
+from resources.manifest import Manifest, address, now
 from resources.publications import Publication, read_publication, write_publication
+from resources.releases import prior_release
 from resources.store import Store
+from resources.tables import read_arrow
 from resources.views import refresh_views
 
 
@@ -34,7 +37,7 @@ class OpenBook:
         return Span(**row, stated_through=self.close.settings.data_through)
 
     def table(self, asset: str, quarter: Quarter | None) -> pa.Table:
-        return pq.ParquetFile(self.close.store.file(self.require(asset, quarter))).read()
+        return read_arrow(self.close.store, self.require(asset, quarter))
 
     def require(self, asset: str, quarter: Quarter | None) -> Manifest:
         """Build an asset, and stop if the close cannot do without it."""
@@ -42,6 +45,22 @@ class OpenBook:
         if manifest.refusal is not None and not self.close.steps[asset].optional:
             raise CannotFitError(manifest.refusal)
         return manifest
+
+    def snapshot(self, source: str) -> Path | None:
+        """The store's copy of one of the book's files, if the book has it."""
+        manifest = self.close.build(f"snapshot_{source}", None)
+        return next((self.close.store.folder(manifest) / name for name in manifest.files), None)
+
+    def unpublished(self, quarter: Quarter, assets: Collection[str]) -> list[str]:
+        """Those of the assets that the quarter's figures lack, or have out of date."""
+        publication = read_publication(self.close.store, quarter)
+        published = publication.manifests if publication else {}
+        found = {asset: self.close.find(asset, quarter) for asset in assets}
+        return [
+            asset
+            for asset, manifest in found.items()
+            if manifest is None or published.get(manifest.address) != manifest.id
+        ]
 
     def publish(self, quarter: Quarter, assets: Collection[str]) -> Publication:
         """Make these assets the quarter's figures, with whatever else is up to date."""
@@ -66,7 +85,8 @@ class OpenBook:
                 or replace(before, published_at=publication.published_at) != publication
             ):
                 write_publication(close.store, publication)
-            refresh_views(close.store)
+            for damage in refresh_views(close.store):
+                logging.getLogger("onrisk").warning("warning: %s", damage)
         return publication
 
 
@@ -82,6 +102,9 @@ def open_book(
     store.create()
     with store.working() as lock:
         snapshots = take_snapshots(book, store)
-        settings = load_settings(store.folder(snapshots["snapshot_settings"]))
+        settings = load_settings(store.folder(snapshots[address("snapshot_settings", None)]))
         with open_pool(settings.compute) as pool:
-            yield OpenBook(Close(catalogue, store, snapshots, settings, pool, announce), lock)
+            signed = partial(prior_release, store)
+            yield OpenBook(
+                Close(catalogue, store, snapshots, settings, pool, announce, signed), lock
+            )

@@ -35,6 +35,19 @@ class Publication:
                 return store.manifest(at, self.manifests[at])
         return None
 
+    def require(self, store: Store, asset: str) -> Manifest:
+        if (manifest := self.manifest(store, asset)) is None:
+            raise StoreError(
+                f"{asset} was not made in that close of {self.quarter}. Make it with "
+                f"`onrisk run --quarter {self.quarter}`."
+            )
+        return manifest
+
+    def sources(self, store: Store) -> dict[str, Manifest]:
+        """What came from outside, and so no step could make again: snapshots, and a release."""
+        made = (store.manifest(*item) for item in self.manifests.items())
+        return {manifest.address: manifest for manifest in made if not manifest.code}
+
 
 def read_publication(store: Store, quarter: Quarter) -> Publication | None:
     path = _path(store, quarter)
@@ -52,8 +65,8 @@ def published_quarters(store: Store) -> list[Quarter]:
     return sorted(Quarter.parse(path.stem) for path in store.root.glob("quarters/????Q?.json"))
 
 
-def signed_quarters(store: Store) -> set[Quarter]:
-    return {Quarter.parse(path.name[:6]) for path in store.root.glob("releases/????Q?.*.json")}
+def all_publications(store: Store) -> list[Publication]:
+    return [each for at in published_quarters(store) if (each := read_publication(store, at))]
 
 
 def _path(store: Store, quarter: Quarter) -> Path:

@@ -36,7 +36,7 @@ def run_step(step: Step, inputs: Inputs, folder: Path) -> str | None:
         result = []
     if step.table:
         write_table(_as_table(result, step.table), folder / TABLE_FILE)
-    elif isinstance(result, dict):
+    elif isinstance(result, dict) and all(isinstance(each, bytes) for each in result.values()):
         for name, content in result.items():
             (folder / name).write_bytes(content)
     else:

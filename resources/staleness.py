@@ -11,10 +11,12 @@ from resources.store import Store
 def changed_sources(book: Path, store: Store, quarter: Quarter) -> list[str]:
     """The files that were changed, added or removed since the quarter was published."""
     publication = read_publication(store, quarter)
-    changed = []
-    for source in SOURCES if publication else ():
-        snapshot = publication and publication.manifest(store, f"snapshot_{source}")
-        then, now = snapshot.files if snapshot else {}, current_files(book, source)
+    if publication is None:
+        return []
+    changed: list[str] = []
+    for source in SOURCES:
+        then = publication.require(store, f"snapshot_{source}").files
+        now = current_files(book, source)
         if then != now:
             changed += now or then
     return changed

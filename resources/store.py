@@ -120,7 +120,8 @@ class Store:
 
     def record(self, manifest: Manifest) -> Manifest:
         path = self.manifest_path(manifest.address, manifest.id)
-        write_atomically(path, encode(asdict(manifest)))
+        if not path.is_file() or sha256_of(path) != manifest.id:
+            write_atomically(path, encode(asdict(manifest)))
         return manifest
 
     def manifest_path(self, address: str, manifest_id: str) -> Path:

@@ -59,6 +59,11 @@ def code_version(files: Iterable[Path]) -> str:
     return fingerprint({relative(path): _source(path)[1] for path in found})
 
 
+def product_version() -> str:
+    """A hash of the whole library, to tell two installations apart."""
+    return code_version((ROOT / "onrisk").rglob("*.py"))
+
+
 @cache
 def _source(path: Path) -> tuple[str, str]:
     """Read as text, so that line ends do not count; and once, as Python itself does."""

@@ -28,6 +28,7 @@ def definition_metadata(step: Step) -> dict[str, Any]:
 
 def result_metadata(close: Close, manifest: Manifest) -> dict[str, Any]:
     metadata: dict[str, Any] = {
+        "reused": manifest.address not in close.made,
         "made at": manifest.made_at,
         "manifest": manifest.id,
         "files": dg.MetadataValue.json(manifest.files),

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import dagster as dg
 
 from assets.catalogue import all_steps
+from assets.findings import FINDINGS
 from assets.graph.metadata import definition_metadata, result_metadata
 from assets.plan import plan
 from onrisk.errors import OnriskError, explain_os_error
@@ -34,7 +35,12 @@ def build_checks() -> list[dg.AssetChecksDefinition]:
 
 def _upstream(step: Step) -> list[str]:
     """The graph has no edge from a check, so reading one is drawn as reading what it checks."""
-    return sorted({all_steps()[name].checks or name for name in step.deps})
+    steps = all_steps()
+    upstream = {steps[name].checks or name for name in step.deps}
+    if step.name == FINDINGS.name:
+        # It reads every asset, and all those edges would hide the graph.
+        upstream -= {name for each in upstream for name in steps[each].deps}
+    return sorted(upstream)
 
 
 @contextmanager

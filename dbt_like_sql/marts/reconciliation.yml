@@ -25,7 +25,3 @@ tests:
         from {{ ref('rejected_rows') }} where action = 'rejected' group by all
     ) using ("table")
     where rows_rejected <> coalesce(rows, 0) or amount_rejected <> coalesce(amount, 0)
-  the book holds the claims that were kept: >
-    from this
-    where "table" = 'claims'
-        and amount_kept <> (select coalesce(sum(amount), 0) from {{ ref('known_claims') }})

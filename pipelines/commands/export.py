@@ -16,10 +16,13 @@ def export(
     store: StoreOption = None,
 ) -> None:
     """Write a table as CSV on standard output."""
+    import pyarrow.parquet as pq
+
     from onrisk.csv_export import write_csv
     from pipelines.published import find_published, table_manifest
     from resources.store import store_of
 
     stored = store_of(book, store)
     publication = find_published(book, stored, quarter, release)
-    write_csv(stored.file(table_manifest(stored, publication, table)), sys.stdout.buffer)
+    file = pq.ParquetFile(stored.file(table_manifest(stored, publication, table)))
+    write_csv(file.schema_arrow.names, file.iter_batches(), sys.stdout.buffer)

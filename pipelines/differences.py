@@ -1,0 +1,115 @@
+"""Why the reserve differs between two publications."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import pandas as pd
+
+from assets.catalogue import all_steps
+from assets.movement import VALUATION_TABLES
+from onrisk.book.corrections import changed_rows
+from onrisk.book.schemas import INPUT_TABLES
+from onrisk.book.settings.load import validate_settings
+from onrisk.errors import BookError, CannotFitError
+from onrisk.quarters import Quarter
+from onrisk.tables import WHOLE_BOOK
+from onrisk.valuation.movement import OPENING, Valuation, as_steps, roll_forward
+from resources.close import Close
+from resources.compute import local_pool
+from resources.publications import Publication
+from resources.store import Store
+from resources.tables import read_frame
+
+# Settings that say how to read the files change with the files. The rest belong to the method.
+DATA_SETTINGS = {
+    "currency",
+    "usage_unit",
+    "data_through",
+    "columns",
+    "reading",
+    "cleaning",
+    "checks",
+}
+ASSUMPTIONS = {"valuation"}
+
+
+def between_quarters(store: Store, first: Publication, second: Publication) -> pd.DataFrame:
+    def valuation(publication: Publication) -> Valuation:
+        contracts, cells, methods = (
+            read_frame(store, publication.require(store, name)) for name in VALUATION_TABLES
+        )
+        assumed = publication.settings["valuation"]
+        rates = assumed["discount_rate"], assumed["inflation"]
+        return Valuation(Quarter.parse(publication.quarter), contracts, cells, methods, *rates)
+
+    return as_steps(roll_forward(valuation(first), valuation(second)))
+
+
+def within_quarter(
+    store: Store, first: Publication, second: Publication, announce: Callable[[str], None]
+) -> pd.DataFrame:
+    """Swap in the second's data, then its assumptions, then its method, valuing after each.
+
+    Each is valued with the installed code. What that changes at either end is `software`, which
+    is shown only when it is not nil.
+    """
+
+    def value(files: Publication, taken: set[str]) -> pd.Series:
+        values = {
+            **first.settings,
+            **{key: second.settings[key] for key in taken & {*second.settings}},
+        }
+        close = Close(
+            all_steps,
+            store,
+            files.sources(store),
+            validate_settings(values),
+            local_pool(),
+            announce,
+        )
+        made = close.build("contract_reserves", Quarter.parse(first.quarter))
+        if made.refusal is not None:
+            raise CannotFitError(f"A step between the two cannot be valued. {made.refusal}")
+        return read_frame(store, made).groupby("product")["present_value"].sum()
+
+    def stored(publication: Publication) -> pd.Series:
+        reserves = read_frame(store, publication.require(store, "reserves"))
+        return reserves.set_index("product")["present_value"].drop(WHOLE_BOOK)
+
+    data, data_step = DATA_SETTINGS, "data corrections"
+    try:
+        corrected = value(second, data)
+    except BookError:
+        # The new files lack a rating factor or a product that the old settings name.
+        data, data_step = data | {"factors", "methods"}, "data corrections, with their factors"
+        corrected = value(second, data)
+    drift = value(first, set()).sub(stored(first), fill_value=0)
+    levels = {
+        data_step: corrected,
+        "assumptions": value(second, data | ASSUMPTIONS),
+        "method": value(second, set(second.settings)),
+    }
+    levels = {step: level.sub(drift, fill_value=0) for step, level in levels.items()}
+    if stored(second).sub(levels["method"], fill_value=0).abs().max() > 0.005:
+        levels["software"] = stored(second)
+    else:
+        levels["method"] = stored(second)
+    return as_steps({OPENING: stored(first), **levels})
+
+
+def corrections(store: Store, first: Publication, second: Publication) -> dict[str, list[str]]:
+    """The rows that changed, by table."""
+    changes = {}
+    for table in INPUT_TABLES:
+        old, new = (each.require(store, f"stg_{table}") for each in (first, second))
+        if old.files != new.files:
+            changes[table] = changed_rows(table, store.file(old), store.file(new))
+    return changes
+
+
+def changed_settings(old: Any, new: Any, key: str = "") -> Iterator[str]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for name in sorted({*old, *new}):
+            yield from changed_settings(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
+    elif old != new:
+        yield f"{key}: {'unset' if old is None else old} -> {'unset' if new is None else new}"

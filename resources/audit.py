@@ -1,0 +1,95 @@
+"""Checking a release's bytes, and redoing its figures from its own snapshots."""
+
+import shutil
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from onrisk.book.settings.load import validate_settings
+from onrisk.errors import StoreError
+from onrisk.quarters import Quarter
+from resources.close import Catalogue, Close
+from resources.compute import local_pool
+from resources.manifest import Manifest
+from resources.publications import Publication
+from resources.store import Store
+from resources.tables import read_frame
+
+# Another processor may round the last digits of a fit differently.
+TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Recomputed:
+    """`difference` is the largest in any column, relative to that column's largest value."""
+
+    table: str
+    difference: float
+    where: str = ""
+
+    @property
+    def agrees(self) -> bool:
+        return self.difference <= TOLERANCE
+
+
+def find_damage(store: Store, publication: Publication) -> list[str]:
+    """A sentence for each stored file that is missing, changed or added."""
+    damage = []
+    for at, manifest_id in publication.manifests.items():
+        try:
+            manifest = store.manifest(at, manifest_id)
+        except StoreError:
+            damage.append(f"{store.manifest_path(at, manifest_id)} is missing or changed.")
+            continue
+        for path in store.damaged_files(manifest):
+            damage.append(f"{path} ({at}) is {'changed' if path.exists() else 'missing'}.")
+        added = (
+            path for path in store.folder(manifest).glob("*") if path.name not in manifest.files
+        )
+        damage += [f"{path} ({at}) was added." for path in added]
+    return damage
+
+
+def recompute(
+    store: Store,
+    publication: Publication,
+    empty: Store,
+    catalogue: Catalogue,
+    announce: Callable[[str], None],
+) -> Iterator[Recomputed]:
+    """Redo every table in an empty store, so that nothing can be reused."""
+    sources = publication.sources(store)
+    for manifest in sources.values():
+        shutil.copytree(store.folder(manifest), empty.folder(manifest), dirs_exist_ok=True)
+    settings = validate_settings(publication.settings)
+    close = Close(catalogue, empty, sources, settings, local_pool(), announce)
+    for table in publication.tables:
+        redone = close.build(table, Quarter.parse(publication.quarter))
+        yield _compare(table, store, publication.require(store, table), empty, redone)
+
+
+def _compare(
+    table: str, store: Store, signed: Manifest, other: Store, redone: Manifest
+) -> Recomputed:
+    if signed.files == redone.files:
+        return Recomputed(table, 0)
+    if redone.refusal is not None:
+        return Recomputed(table, np.inf, f"it can no longer be made. {redone.refusal}")
+    old = read_frame(store, signed)
+    new = read_frame(other, redone).reindex(columns=old.columns)
+    if len(old) != len(new):
+        return Recomputed(table, np.inf, f"it had {len(old):,} rows, and now has {len(new):,}.")
+    differences = {name: _difference(old[name], new[name]) for name in old}
+    worst = max(differences, key=differences.__getitem__)
+    size = f" by {differences[worst]:.2g} of its size" if np.isfinite(differences[worst]) else ""
+    return Recomputed(table, differences[worst], f"{worst} differs{size}.")
+
+
+def _difference(old: pd.Series, new: pd.Series) -> float:
+    if old.equals(new):
+        return 0
+    if old.dtype.kind == new.dtype.kind == "f" and old.isna().equals(new.isna()):
+        return float((old - new).abs().max() / max(old.abs().max(), new.abs().max()))
+    return 0 if old.astype("str").equals(new.astype("str")) else np.inf

@@ -1,0 +1,99 @@
+"""The compute pool on a `dask.distributed` cluster."""
+
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from typing import Any
+
+from onrisk import __version__
+from onrisk.errors import BookError, OnriskError
+from onrisk.pool import Result, Shards
+from resources.compute import ComputePool, one_blas_thread
+from resources.versions import library_versions, product_version
+
+CONNECT_SECONDS = 10
+
+
+class ClusterPool(ComputePool):
+    def __init__(self, client: Any) -> None:
+        super().__init__(max(sum(client.nthreads().values()), 2))
+        self._client = client
+
+    @contextmanager
+    def hold(self, shards: Sequence[Any]) -> Iterator[Shards]:
+        """Shards go as tasks, not as scattered data: the scheduler can remake what a task made."""
+        held = [self._submit(_keep, _Box(shard)) for shard in shards]
+
+        def over(function: Callable[..., Result], /, *arguments: Any) -> list[Result]:
+            call = _Box((function, arguments))
+            return self._gather([self._submit(_apply, shard, call) for shard in held])
+
+        yield over
+
+    def run_apart(
+        self, function: Callable[..., None], items: Sequence[Any], *arguments: Any
+    ) -> None:
+        call = _Box((function, arguments))
+        self._gather([self._submit(_apply, _Box(item), call) for item in items])
+
+    def _submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        return self._client.submit(function, *arguments, key=f"onrisk-{uuid.uuid4().hex}")
+
+    def _gather(self, futures: list[Any]) -> list[Any]:
+        from distributed import KilledWorker
+
+        try:
+            return [result.content for result in self._client.gather(futures)]
+        except (KilledWorker, CancelledError) as error:
+            raise OnriskError(
+                f"The Dask cluster gave up on a task: {error}. Check its scheduler and its "
+                "workers' memory, and run again."
+            ) from None
+
+
+class _Box:
+    """Hides a value from Dask, which would otherwise search tuples and lists for tasks."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+
+def _keep(box: _Box) -> _Box:
+    return box
+
+
+def _apply(shard: _Box, call: _Box) -> _Box:
+    function, arguments = call.content
+    with one_blas_thread():
+        return _Box(function(shard.content, *arguments))
+
+
+def _versions() -> dict[str, str]:
+    return {"onrisk": f"{__version__} ({product_version()[:8]})", **library_versions()}
+
+
+@contextmanager
+def connect_cluster(scheduler: str) -> Iterator[ClusterPool]:
+    setting = f"onrisk.toml: compute.scheduler = {scheduler!r}"
+    try:
+        from distributed import Client
+
+        client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+    except ImportError:
+        raise BookError(f"{setting} needs Dask. Install onrisk with its `dask` extra.") from None
+    except (OSError, ValueError) as error:
+        raise BookError(f"{setting}: {error}. Start it, or remove the setting.") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=CONNECT_SECONDS)
+        except TimeoutError:
+            raise BookError(f"{setting} has no workers. Start one with `dask worker`.") from None
+        ours = _versions()
+        for worker, theirs in client.run(_versions, on_error="ignore").items():
+            if different := [name for name in ours if theirs.get(name) != ours[name]]:
+                raise BookError(
+                    f"{setting}: worker {worker} has another version of {', '.join(different)}, "
+                    "so its figures could differ. Give it the same installation."
+                )
+        yield ClusterPool(client)
