@@ -1,0 +1,1 @@
+"""The reserve for bonuses that luck has earned, on experience-rated products."""

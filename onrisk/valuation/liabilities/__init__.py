@@ -1,0 +1,1 @@
+"""What is booked beside the reserve: claims owed, unearned premium and its deficiency."""
