@@ -1,7 +1,9 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
 os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
@@ -17,3 +19,37 @@ def shared():
     if not folder.is_dir():
         pytest.skip("needs the reference data in ../shared")
     return folder
+
+
+@pytest.fixture(scope="session")
+def once(tmp_path_factory, worker_id):
+    """Fills a named folder once, however many processes the tests run in."""
+    root = tmp_path_factory.getbasetemp()
+    root = root if worker_id == "master" else root.parent
+
+    def made(name, fill):
+        with FileLock(root / f"{name}.lock"):
+            if not (root / f"{name}.done").exists():
+                shutil.rmtree(root / name, ignore_errors=True)
+                fill(root / name)
+                (root / f"{name}.done").touch()
+        return root / name
+
+    return made
+
+
+@pytest.fixture(scope="session")
+def closed_book(once):
+    """The folder of a small demo book, closed at 2023Q4 with every method. Copy it to change it."""
+    from support import onrisk
+
+    return once("closed", lambda folder: onrisk("demo", folder, "--contracts", 3000))
+
+
+@pytest.fixture
+def reserved_book(once, tmp_path):
+    """A copy of a small book of warranties whose `reserves` are up to date at 2023Q4."""
+    from support import onrisk, write_book
+
+    book = once("reserved", lambda at: onrisk("run", write_book(at), "--select", "reserves"))
+    return shutil.copytree(book, tmp_path / "book")
