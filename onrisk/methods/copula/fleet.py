@@ -19,6 +19,8 @@ from onrisk.stats.minimal_repair.plane import Regions
 
 # The reporting delay is cut at these shares of claims, and each band stands at its mean.
 _DELAY_BANDS = np.array([0, 0.5, 0.8, 0.95, 1])
+# A little over a year, so that yearly services and inspections qualify.
+_WIDEST_GAP_DAYS = 400
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,8 @@ class Fleet:
     """Each warranty is a vehicle: `contract` is its row of the book, and `regions` its whole cover.
 
     `claims` has the `vehicle`, `age`, `usage`, `amount` and dates of every claim. Usage is
-    NaN where a claim has no odometer that places it inside its region.
+    `interpolated` for a claim with no odometer between two close readings, and NaN where nothing
+    places a claim inside its region.
     """
 
     contract: Ints
@@ -46,7 +49,8 @@ class Fleet:
         contracts, cover = book.contracts.iloc[contract], book.cover.take(contract)
         found = book.claims[book.claims["kind"] == WARRANTY]
         vehicle = np.searchsorted(contract, found["contract"])
-        age, usage = found["age"].to_numpy(float), found["odometer"].to_numpy(float)
+        age, read = found["age"].to_numpy(float), found["odometer"].to_numpy(float)
+        usage = np.where(np.isnan(read), _between_readings(book, found), read)
         if not np.any(usage > 0):
             raise CannotFitError(
                 f"No warranty claim reported by {book.valuation_date} has an odometer, and the "
@@ -58,6 +62,7 @@ class Fleet:
         placed = regions.take(vehicle).contains(age, usage) & (age > 0) & (usage > 0)
         claims = found[["age", "amount", "loss_date", "report_date"]].reset_index(drop=True)
         claims = claims.assign(vehicle=vehicle, usage=np.where(placed, usage, np.nan))
+        claims["interpolated"] = placed & np.isnan(read)
         claims["usage"] = claims.groupby("vehicle")["usage"].cummax()
         return cls(
             contract,
@@ -125,6 +130,10 @@ class Fleet:
 
     def notes(self) -> list[str]:
         notes = []
+        if interpolated := self.claims["interpolated"].sum():
+            notes.append(
+                f"The odometer of {interpolated:,} claims is interpolated between readings."
+            )
         if unplaced := len(self.claims) - len(self.placed):
             notes.append(
                 f"{unplaced:,} of {len(self.claims):,} claims have no usable odometer. They count "
@@ -136,6 +145,22 @@ class Fleet:
                 "modelled with no usage limit, and their product's level makes up for it."
             )
         return notes
+
+
+def _between_readings(book: Book, claims: pd.DataFrame) -> Floats:
+    """The odometer on each claim's day, if its vehicle was read soon before and after; else NaN."""
+
+    def clock(vehicle: pd.Series, dates: pd.Series) -> Floats:
+        # One line of time for all vehicles, with thousands of years between any two.
+        return vehicle.to_numpy(float) * 1e6 + dates.to_numpy("datetime64[D]").astype(float)
+
+    readings = book.readings
+    if readings.empty:
+        return np.full(len(claims), np.nan)
+    read = clock(readings["vehicle"], readings["date"])
+    lost = clock(book.contracts["vehicle"].iloc[claims["contract"]], claims["loss_date"])
+    gap = np.diff(read, prepend=-np.inf, append=np.inf)[np.searchsorted(read, lost)]
+    return np.where(gap <= _WIDEST_GAP_DAYS, np.interp(lost, read, readings["odometer"]), np.nan)
 
 
 def _usage_limit(cover: Cover) -> Floats:
