@@ -16,7 +16,7 @@ from onrisk.methods.exposure.costs import Experience, past_cells
 from onrisk.methods.exposure.on_risk import MONTH_POINTS, BookCurves, OnRisk, cells
 from onrisk.pricing.prospects import prospects
 from onrisk.pricing.repricing import reprice
-from onrisk.pricing.terms import LONGEST_MONTHS, Sales, Terms
+from onrisk.pricing.terms import LONGEST_MONTHS, SALES, Sales, Terms
 
 FIGURES = ("months_on_risk", "expected_claims", "risk_premium", "expected_cost", "present_value")
 _LEVELS = {"p05": 0.05, "p50": 0.5, "p95": 0.95}
@@ -87,10 +87,11 @@ def quote(
         unseen += weight @ (today * (1 - exposed.take(band, mode="clip")))
         unread += weight @ (today * (month > known_until[sale]))
 
-    each = pd.DataFrame(vars(sales)).join(pd.DataFrame(by_sale, columns=FIGURES))
+    each = pd.DataFrame({name: getattr(sales, name) for name in SALES.names})
+    each[list(FIGURES)] = by_sale
     monthly = pd.DataFrame(by_month, columns=FIGURES)
     monthly.insert(0, "month", monthly.index + 1)
-    return Quote(each, monthly, (*notes, *more, *_cautions(each, unseen, unread)))
+    return Quote(each, monthly, (*sales.notes, *notes, *more, *_cautions(each, unseen, unread)))
 
 
 def _months(
@@ -133,7 +134,7 @@ def _experience(
     years = claims["age"].to_numpy() - sold["valuation_age"].to_numpy()
     repriced = reprice(claims, sold, 1 / basis.severity.price_level(years), terms)
     # A future sale has no readings of its own, so the past is measured without them too.
-    on_risk = OnRisk.of(book, BookCurves.fit(book, own))
+    on_risk = OnRisk.of(book, BookCurves.fit(book, own.claim_readings))
     past = past_cells(book, np.flatnonzero(chosen), on_risk, basis.delay, own)
     group = np.zeros(len(chosen), dtype=int)
     experience = Experience.of(book, past, group, rows, repriced.claims, repriced.cost, own)

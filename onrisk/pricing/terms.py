@@ -1,7 +1,7 @@
 """What is to be priced: the terms, and the vehicles that they are sold on."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal, Self
 
@@ -13,6 +13,7 @@ from onrisk.arrays import Floats
 from onrisk.book.cover import Cover
 from onrisk.book.known import Book
 from onrisk.book.readers.table import read_table
+from onrisk.book.schemas import CONTRACTS
 from onrisk.book.settings.root import Settings
 from onrisk.errors import BookError, UsageError
 from onrisk.tables import Column, Table
@@ -20,7 +21,7 @@ from onrisk.tables import Column, Table
 LONGEST_MONTHS = 360
 
 SALES = Table(
-    "sales",
+    CONTRACTS.name,  # these are contracts to come, and are read by the same rules
     "One kind of vehicle that the terms would be sold on.",
     (
         Column("age_months", "number", "Its months in service at the sale.", required=True),
@@ -86,6 +87,7 @@ class Sales:
     age_months: Floats
     odometer: Floats
     weight: Floats
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -116,7 +118,8 @@ class Sales:
     @classmethod
     def read(cls, path: Path, settings: Settings) -> Self:
         """From a file with the columns of `SALES`, in any format that a book's tables may have."""
-        rows = read_table(path, SALES, settings).rows.to_pandas()
+        extract = read_table(path, SALES, Settings(usage_unit=settings.usage_unit))
+        rows = extract.rows.to_pandas()
         numbers = rows.reindex(columns=SALES.names).apply(pd.to_numeric).astype(float)
         faults = [
             (rows["unreadable"].notna(), rows["unreadable"]),
@@ -129,4 +132,5 @@ class Sales:
                 row = bad.idxmax()
                 said = reason if isinstance(reason, str) else reason[row]
                 raise BookError(f"{path.name}, row {rows['row'][row]}: {said}")
-        return cls.of(numbers["age_months"], numbers["odometer"], numbers["weight"].fillna(1))
+        sales = cls.of(numbers["age_months"], numbers["odometer"], numbers["weight"].fillna(1))
+        return replace(sales, notes=extract.notes)

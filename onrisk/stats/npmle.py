@@ -57,7 +57,7 @@ def fit_npmle(
     right: ArrayLike,
     weights: ArrayLike | None = None,
     *,
-    tolerance: float = 1e-9,
+    tolerance: float = 1e-8,
     max_iterations: int = 200,
 ) -> Npmle:
     """The NPMLE, iterated until the Kuhn-Tucker conditions hold to `tolerance`.
@@ -203,7 +203,7 @@ def _fit(
     ranges: Ranges,
     counts: Floats,
     start: Floats | None = None,
-    tolerance: float = 1e-9,
+    tolerance: float = 1e-8,
     max_iterations: int = 200,
 ) -> Npmle:
     if start is None:

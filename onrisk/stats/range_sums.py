@@ -114,9 +114,11 @@ def maximise(
         if point.violation <= tolerance:
             return Optimum(point.mass, point.violation, iteration)
         degree = np.add(*ranges.at_ends(point.curvature))[1:]
-        point = point.towards(point.minorant_target(degree))
+        before, point = point, point.towards(point.minorant_target(degree))
         if point.violation > tolerance:
             point = point.towards(point.newton_target(degree))
+        if point is before:  # rounding error allows no further progress
+            return Optimum(point.mass, point.violation, iteration)
     return Optimum(point.mass, point.violation, iterations)
 
 

@@ -152,7 +152,7 @@ def _banded(
 
 def on_risk_by_month(book: Book, cancellation: Cancellation, settings: Settings) -> Noted:
     """p(t) at the middle of each month in service, averaged over a product's contracts as sold."""
-    curves = BookCurves.fit(book, settings.exposure)
+    curves = BookCurves.fit(book, settings.exposure.claim_readings)
     on_risk = OnRisk.of(book, curves).uncancelled()
     cover, covered = on_risk.cover, warranties(book)
     product = book.contracts["product_index"].to_numpy()

@@ -16,7 +16,7 @@ from onrisk.book.settings.root import Settings
 from onrisk.errors import CannotFitError
 from onrisk.methods.base import Forecast, Method
 from onrisk.methods.exposure.costs import Experience, past_cells
-from onrisk.methods.exposure.histories import Histories
+from onrisk.methods.exposure.histories import Histories, claim_warning
 from onrisk.methods.exposure.on_risk import MONTH_POINTS, BookCurves, OnRisk, cells, warranties
 from onrisk.streams import stream
 
@@ -45,7 +45,10 @@ class Exposure(Method):
     @classmethod
     def fit(cls, book: Book, basis: Basis, settings: Settings) -> Self:
         own, severity = settings.exposure, basis.severity
-        curves = BookCurves.fit(book, own)
+        # Own readings correct the past but not the future, so a bias in the curves would no longer
+        # cancel between the two. Readings at claims are then used only if the book needs them.
+        spared = own.own_readings and not claim_warning(book, own.claim_readings)
+        curves = BookCurves.fit(book, own.claim_readings and not spared)
         claims = np.flatnonzero(book.claims["kind"] == WARRANTY)
         losses = book.claims.iloc[claims]
         years = losses["age"].to_numpy() - _valuation_age(book)[losses["contract"]]

@@ -15,7 +15,6 @@ from onrisk.arrays import Floats, Ints
 from onrisk.book.cover import Cover
 from onrisk.book.known import Book
 from onrisk.book.schemas import WARRANTY
-from onrisk.book.settings.exposure import ExposureSettings
 from onrisk.methods.exposure.curves import Curves, Limits, fit_curves
 from onrisk.methods.exposure.histories import Histories, claim_warning, counts_from_sale
 
@@ -40,15 +39,15 @@ class BookCurves:
     notes: tuple[str, ...]
 
     @classmethod
-    def fit(cls, book: Book, settings: ExposureSettings) -> Self:
-        histories = Histories.from_new(book, settings.claim_readings)
+    def fit(cls, book: Book, claim_readings: bool) -> Self:
+        histories = Histories.from_new(book, claim_readings)
         rows, used = warranties(book), counts_from_sale(book)
         cover = book.cover.take(rows)
         used_limits = cover.term_usage[used[rows]]
         limits = np.concatenate((cover.term_usage[~used[rows]], cover.base_usage))
         from_new = fit_curves(histories, limits)
         from_sale = fit_curves(histories.from_sale(book).take(used), used_limits)
-        notes = claim_warning(book, settings.claim_readings)
+        notes = claim_warning(book, claim_readings)
         if from_sale is None and (from_sale := fit_curves(histories, used_limits)):
             notes += (
                 "No used vehicle has a reading both at and after its sale, so limits that count "
