@@ -1,5 +1,6 @@
 """The contract-by-quarter exposure panel, on which the count and tree methods stand."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -30,7 +31,6 @@ def build_panel(book: Book, basis: "Basis", usage_scale: float = 1.0) -> pd.Data
     warranties = np.flatnonzero(book.contracts["kind"] == WARRANTY)
     if not len(warranties):
         raise CannotFitError(f"No warranty was sold by {book.valuation_date}.")
-    paths = basis.usage.paths(book, count=_PATHS, usage_scale=usage_scale)
     claims = book.claims.assign(quarter=loss_quarters(book))
     claims = claims.loc[claims["kind"] == WARRANTY, ["contract", "quarter", "amount"]]
     first = -int(4 * book.contracts["valuation_age"].to_numpy().max(initial=0)) - 1
@@ -47,7 +47,7 @@ def build_panel(book: Book, basis: "Basis", usage_scale: float = 1.0) -> pd.Data
     shards = []
     for rows in np.split(warranties, range(_SHARD, len(warranties), _SHARD)):
         tables = {
-            "cover_windows": _windows(book, rows, paths.take(rows)),
+            "cover_windows": _windows(book, rows, _paths(book, basis, rows, usage_scale)),
             "panel_quarters": quarters,
             "panel_claims": claims[claims["contract"].between(rows[0], rows[-1])],
         }
@@ -61,6 +61,26 @@ def loss_quarters(book: Book) -> Ints:
     """Each claim's quarter of loss: 0 is the one that ends on the valuation date."""
     months = book.claims["loss_date"].to_numpy("datetime64[M]").astype(int)
     return months // 3 - (4 * (book.quarter.year - 1970) + book.quarter.number - 1)
+
+
+def _paths(book: Book, basis: "Basis", rows: Ints, usage_scale: float) -> UsagePaths:
+    """From a book of these contracts' vehicles alone: a million vehicles' paths take gigabytes."""
+    vehicles = np.unique(book.contracts["vehicle"].to_numpy()[rows])
+
+    def theirs(frame: pd.DataFrame) -> pd.DataFrame:
+        kept = frame[np.isin(frame["vehicle"], vehicles)]
+        return kept.assign(vehicle=np.searchsorted(vehicles, kept["vehicle"]))
+
+    contracts = theirs(book.contracts)
+    part = replace(
+        book,
+        contracts=contracts.reset_index(drop=True),
+        factors=book.factors.loc[contracts.index].reset_index(drop=True),
+        claims=book.claims.iloc[:0],
+        readings=theirs(book.readings).reset_index(drop=True),
+    )
+    paths = basis.usage.paths(part, count=_PATHS, usage_scale=usage_scale)
+    return paths.take(np.searchsorted(contracts.index, rows))
 
 
 def _windows(book: Book, rows: Ints, paths: UsagePaths) -> pa.Table:
