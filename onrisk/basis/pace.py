@@ -41,7 +41,7 @@ class PaceDesign:
             *factor_terms(self.factors, "pace"),
             Term("pace by date of sale", drift),
             Term("spread of pace", (Prior.fixed(0.4),), np.log(Wander().spread)),
-            Term("shape of pace", (Prior(np.eye(BUMPS), 0.04),)),
+            Term("shape of pace", (Prior.fixed(0.07, BUMPS),)),
         ]
 
     def matrix(self, book: Book, vehicles: Vehicles) -> sparse.csr_array:

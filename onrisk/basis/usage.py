@@ -20,6 +20,7 @@ _USUAL_PACE = {"km": 18_000.0, "mi": 11_000.0, "h": 1_000.0}
 #: Limits are set with some room above the usual driver.
 _SHARE_OF_LIMIT = 0.75
 _MOST_VEHICLES = 100_000
+_MOST_FOLLOWED = 1500
 _FEW = 30
 
 
@@ -60,9 +61,10 @@ class UsageModel:
         wander = replace(self.wander, spread=spread * bell.moments()[1])
         return replace(self, values=values, wander=wander)
 
-    def with_wander(self, matrix: sparse.csr_array, vehicles: Vehicles) -> tuple[Self, bool]:
-        """The model with its wander refitted to those vehicles, and whether that converged."""
-        wander, converged = fit_wander(vehicles.trips, self.means(matrix), self.wander.spread)
+    def with_wander(self, book: Book, vehicles: Vehicles, most: int) -> tuple[Self, bool]:
+        """The model with its wander refitted to `most` vehicles, and whether that converged."""
+        means = self.means(self.design.matrix(book, vehicles))
+        wander, converged = fit_wander(vehicles.trips, means, self.wander, most)
         return replace(self, wander=wander), converged
 
 
@@ -80,7 +82,7 @@ def fit_usage(book: Book, settings: Settings) -> UsageModel:
     model, converged = UsageModel(design, start, Wander(), len(rows)), True
     if len(rows):
         model, _ = _with_pace(model, matrix, read)
-        model, wander_converged = model.with_wander(matrix, read)
+        model, wander_converged = model.with_wander(book, read, _MOST_FOLLOWED)
         model, converged = _with_pace(model, matrix, read)
         converged &= wander_converged
     notes = usage_notes(book, model, vehicles)

@@ -49,7 +49,7 @@ class Vehicles:
 
 
 def _trips(readings: pd.DataFrame, resold: Floats) -> Trips:
-    """Step back from each last reading in long legs, stopping at a sale of a used vehicle.
+    """Step back from each last reading in growing legs, stopping at a sale of a used vehicle.
 
     Close readings add little but rounding error, and a hundred would cost as much as they number.
     """
@@ -58,14 +58,15 @@ def _trips(readings: pd.DataFrame, resold: Floats) -> Trips:
     age, odometer = (readings[name].to_numpy(float) for name in ("age", "odometer"))
     key = vehicle * 1000.0 + age
     at = np.flatnonzero(np.diff(vehicle, append=-1))
-    leg = np.zeros(len(resold))
-    leg[vehicle[at]] = np.maximum(age[at] / (_MOST_READINGS - 1), _SHORTEST_LEG)
+    last_leg = np.zeros(len(resold))
+    last_leg[vehicle[at]] = age[at] / sum(range(_MOST_READINGS))
     kept = np.zeros(len(key), bool)
-    for _ in range(_MOST_READINGS):
+    for back in range(1, _MOST_READINGS + 1):
         kept[at] = True
         owner = vehicle[at]
         sale = resold[owner] + 0.01
-        earlier = np.searchsorted(key, key[at] - leg[owner], "right") - 1
+        leg = np.maximum(back * last_leg[owner], _SHORTEST_LEG)
+        earlier = np.searchsorted(key, key[at] - leg, "right") - 1
         at_sale = np.searchsorted(key, owner * 1000.0 + sale, "right") - 1
         passed = (age[at] > sale + _NEAR_SALE) & (age[at_sale] > sale - _NEAR_SALE)
         at = np.where(passed, np.maximum(earlier, at_sale), earlier)

@@ -6,7 +6,7 @@ coefficients u independent normals, so that a shrunk factor and a smooth curve a
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import linalg, sparse
@@ -18,7 +18,7 @@ Likelihood = Callable[[Floats], tuple[float, Floats]]
 #: The information there: the sum of the outer products of independent units' scores.
 Information = Callable[[Floats], Floats]
 
-_ROUNDS = 12
+_ROUNDS = 8
 _STEPS = 100
 _LONGEST_STEP = 1.0  # in any value; most are logarithms
 _TAIL_FREEDOM = 2.0
@@ -119,7 +119,8 @@ def maximise(
     """Alternate BFGS on the coefficients with Fellner-Schall updates of the priors' variances.
 
     It stops when new variances would move the coefficients by less than √`tolerance` standard
-    errors, all told. `start` is an earlier fit of the same terms, or some values.
+    errors, all told, or after some rounds: `converged` speaks of the coefficients, given the
+    variances. `start` is an earlier fit of the same terms, or some values.
     """
     priors = [prior for term in terms for prior in term.priors]
     root = linalg.block_diag(*(np.hstack([prior.root for prior in term.priors]) for term in terms))
@@ -130,21 +131,25 @@ def maximise(
         return value, gradient @ root
 
     coefficients, variances = _starting_point(priors, root, centre, start)
-    value, gradient = objective(coefficients)
-    converged = False
+    point, converged = _Point(coefficients, *objective(coefficients)), False
     for attempt in range(_ROUNDS):
-        curvature = root.T @ information(centre + root @ coefficients) @ root
+        curvature = root.T @ information(centre + root @ point.at) @ root
         if attempt or isinstance(start, Fit):
-            variances = _variances(priors, curvature, gradient, coefficients, variances)
+            variances = _variances(priors, curvature, point, variances)
         covariance = _inverse(curvature, variances)
-        slope = gradient - coefficients / variances
-        if converged := bool(attempt and slope @ covariance @ slope < tolerance):
+        slope = point.gradient - point.at / variances
+        if attempt and slope @ covariance @ slope < tolerance:
+            converged = True
             break
-        coefficients, value, gradient = _climb(
-            objective, root, coefficients, value, gradient, variances, covariance, tolerance / 4
-        )
+        point, converged = _climb(objective, root, point, variances, covariance, tolerance / 4)
     errors = root @ np.linalg.cholesky(covariance)
-    return Fit(centre + root @ coefficients, errors, coefficients, variances, converged)
+    return Fit(centre + root @ point.at, errors, point.at, variances, converged)
+
+
+class _Point(NamedTuple):
+    at: Floats
+    value: float
+    gradient: Floats
 
 
 def _starting_point(
@@ -169,42 +174,38 @@ def _inverse(curvature: Floats, variances: Floats) -> Floats:
 def _climb(
     objective: Likelihood,
     root: Floats,
-    at: Floats,
-    value: float,
-    gradient: Floats,
+    point: _Point,
     variances: Floats,
     covariance: Floats,
     tolerance: float,
-) -> tuple[Floats, float, Floats]:
-    """BFGS with backtracking, from a good guess at the covariance."""
+) -> tuple[_Point, bool]:
+    """BFGS with backtracking, from a good guess at the covariance; and whether it converged."""
     for _ in range(_STEPS):
-        slope = gradient - at / variances
+        slope = point.gradient - point.at / variances
         step = covariance @ slope
         if slope @ step < tolerance:
-            break
+            return point, True
         step = step / max(np.abs(root @ step).max() / _LONGEST_STEP, 1)
         for _ in range(12):
-            new_value, new_gradient = objective(at + step)
-            gain = new_value - value - (at + step / 2) @ (step / variances)
-            if gain > 1e-4 * (slope @ step) and np.isfinite(new_gradient).all():
+            trial = _Point(point.at + step, *objective(point.at + step))
+            gain = trial.value - point.value - (point.at + step / 2) @ (step / variances)
+            if gain > 1e-4 * (slope @ step):
                 break
             step = step / 3
         else:
             break
-        change = gradient - new_gradient + step / variances
+        change = point.gradient - trial.gradient + step / variances
         if (bend := change @ step) > 0:
             pulled = covariance @ change
             mixed = np.outer(step, pulled - step * (1 + change @ pulled / bend) / 2) / bend
             covariance = covariance - mixed - mixed.T
-        at, value, gradient = at + step, new_value, new_gradient
-    return at, value, gradient
+        point = trial
+    return point, False
 
 
-def _variances(
-    priors: list[Prior], curvature: Floats, gradient: Floats, at: Floats, variances: Floats
-) -> Floats:
+def _variances(priors: list[Prior], curvature: Floats, point: _Point, variances: Floats) -> Floats:
     """The variances that the marginal likelihood favours, were the log-likelihood quadratic."""
-    pull = gradient + curvature @ at
+    pull = point.gradient + curvature @ point.at
     cuts = np.cumsum([prior.root.shape[1] for prior in priors])[:-1]
     for _ in range(25):
         covariance = _inverse(curvature, variances)

@@ -1,24 +1,24 @@
 """How one vehicle's pace changes over its life, and what its readings say of its future.
 
-Usage accrues on a clock that slows with age, τ(a) = (1 − e^(−slowing · a)) / slowing. A pace is
-usage over clock time. Its log, between two readings, is the sum of the driver's own level, the
-mean of an Ornstein-Uhlenbeck process, and white noise. A Kalman filter tracks the first two.
+Usage accrues on a clock that loses, at age a, slowing / (1 + easing · a) of its speed a year. A
+pace is usage over clock time. Its log, between two readings, is the sum of the means of a level
+that drifts (a random walk), a swing that fades (an Ornstein-Uhlenbeck process), and white noise.
+A Kalman filter tracks the first two.
 """
 
-from dataclasses import dataclass, fields
-from functools import partial
+from dataclasses import astuple, dataclass, fields
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from onrisk.arrays import Flags, Floats, Ints
 from onrisk.stats.penalised import Prior, Term, maximise
 
-#: The spread of paces between vehicles is quoted for their first so many years.
-REFERENCE_YEARS = 3.0
+_REFERENCE = 3.0  # years
 _OUTLIER = 3.5
-_MOST_VEHICLES = 5000
+_PRIOR_SDS = (0.04, 1.0, 1.0, 1.0, 1.0, 1.0, 2.0, 0.1)  # in the order of `_to_values`
 
 
 @dataclass(frozen=True)
@@ -60,30 +60,36 @@ class Belief:
 
 @dataclass(frozen=True)
 class Wander:
-    """`swing` and `noise` (over a year) are variances, as multiples of the level's.
+    """`swing`, and a year's `noise` and `drift`, are variances: multiples of the level's when new.
 
     A swing fades over `memory` years. A new owner's level has correlation `inherited` with the
     last one's, and is `resale_shift` higher. `spread` is the standard deviation between like
-    vehicles of the log pace over the first `REFERENCE_YEARS`.
+    vehicles of the log pace over their first three years.
     """
 
     spread: float = 0.5
-    slowing: float = 0.02
+    slowing: float = 0.03
+    easing: float = 0.1
     swing: float = 0.15
     memory: float = 2.0
     noise: float = 0.01
+    drift: float = 0.02
     inherited: float = 0.7
     resale_shift: float = 0.0
 
     def clock(self, age: Floats) -> Floats:
-        return -np.expm1(-self.slowing * age) / self.slowing if self.slowing else age
+        eased, decay = np.log1p(self.easing * age) / self.easing, self._decay
+        return -np.expm1(-decay * eased) / decay
 
     def age(self, clock: Floats) -> Floats:
         """The inverse of `clock`; infinite for a time that it never reaches."""
-        if not self.slowing:
-            return clock
-        with np.errstate(divide="ignore"):
-            return -np.log1p(-np.minimum(self.slowing * clock, 1)) / self.slowing
+        with np.errstate(divide="ignore", over="ignore"):
+            eased = -np.log1p(-np.minimum(self._decay * clock, 1)) / self._decay
+            return np.expm1(self.easing * eased) / self.easing
+
+    @property
+    def _decay(self) -> float:
+        return self.slowing - self.easing or 1e-12
 
     def _passing(self, years: Floats) -> Floats:
         """The variance of the mean swing and noise over a span, as a multiple of the level's."""
@@ -93,7 +99,9 @@ class Wander:
 
     @property
     def _level_variance(self) -> float:
-        return self.spread**2 / float(1 + self._passing(np.array(REFERENCE_YEARS)))
+        return self.spread**2 / float(
+            1 + self._passing(np.array(_REFERENCE)) + self.drift * _REFERENCE / 3
+        )
 
     def unread(self, count: int) -> Belief:
         level = self._level_variance
@@ -106,23 +114,25 @@ class Wander:
         carried = -np.expm1(-years / self.memory) * self.memory / years
         passing = self._level_variance * self._passing(years)
         # A short span's pace varies more about the same mean, so its log is lower on average.
-        reference = self.spread**2 - self._level_variance
-        mean = belief.level + carried * belief.swing - (passing - reference) / 2
+        reference = self._level_variance * self._passing(np.array(_REFERENCE))
+        drift = self._level_variance * self.drift * years
+        mean = belief.level + carried * belief.swing - (passing - reference) / 2 + drift / 12
         unknown_swing = belief.swing_variance - self._level_variance * self.swing
         swing = carried * (2 * belief.covariance + carried * unknown_swing)
-        return mean, belief.level_variance + swing + passing
+        return mean, belief.level_variance + swing + passing + drift / 3
 
     def _observe(self, belief: Belief, years: Floats, surprise: Floats, variance: Floats) -> Belief:
         kept = np.exp(-years / self.memory)
         carried = (1 - kept) * self.memory / years
         swing = self._level_variance * self.swing
-        with_level = belief.level_variance + carried * belief.covariance
+        drift = self._level_variance * self.drift * years
+        with_level = belief.level_variance + carried * belief.covariance + drift / 2
         with_swing = kept * (belief.covariance + carried * belief.swing_variance)
         with_swing += swing * carried * (1 - kept)
         return Belief(
             belief.level + with_level * surprise / variance,
             kept * belief.swing + with_swing * surprise / variance,
-            belief.level_variance - with_level**2 / variance,
+            belief.level_variance + drift - with_level**2 / variance,
             kept**2 * (belief.swing_variance - swing) + swing - with_swing**2 / variance,
             kept * belief.covariance - with_level * with_swing / variance,
         )
@@ -162,40 +172,42 @@ class Wander:
         return belief, likelihood
 
 
-def fit_wander(trips: Trips, means: Floats, spread: float) -> tuple[Wander, bool]:
-    """Fit to vehicles read twice or more, and say whether that converged.
+def fit_wander(trips: Trips, means: Floats, before: Wander, most: int) -> tuple[Wander, bool]:
+    """Fit all but the spread to the `most` vehicles read twice or more; and whether it converged.
 
     First readings are taken as given, since which vehicles are read at all depends on their pace.
+    So each keeps the residual that it had from `means`, which were fitted on the clock of `before`.
     """
     rows = np.flatnonzero(trips.counts > 1)
-    rows = rows[:: len(rows) // _MOST_VEHICLES + 1]
-    trips, means, usual = trips.take(rows), means[rows], Wander()
-    terms = [
-        Term("slowing", (Prior.fixed(0.03),), usual.slowing),
-        Term("logs", (Prior.fixed(1.0, 3),), np.log([usual.swing, usual.memory, usual.noise])),
-        Term("inherited", (Prior.fixed(2.0),), 1.0),
-        Term("resale_shift", (Prior.fixed(0.1),)),
-    ]
-    wander = partial(_wander, spread)
+    rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), most)).astype(int)]
+    trips = trips.take(rows)
+    first_usage = means[rows] + np.log(before.clock(trips.ages[:, 1]))
 
-    def scores(values: Floats) -> tuple[Floats, Floats]:
-        trials = values + 1e-6 * np.eye(len(values) + 1, len(values), -1)
-        base, *moved = (wander(trial).follow(trips, means)[1] for trial in trials)
+    def by_vehicle(values: Floats) -> Floats:
+        trial = _from_values(before.spread, values)
+        return trial.follow(trips, first_usage - np.log(trial.clock(trips.ages[:, 1])))[1]
+
+    @lru_cache(1)
+    def scores(*values: float) -> tuple[Floats, Floats]:
+        trials = np.array(values) + 1e-6 * np.eye(len(values) + 1, len(values), -1)
+        base, *moved = map(by_vehicle, trials)
         return base, (np.array(moved) - base) / 1e-6
 
-    def likelihood(values: Floats) -> tuple[float, Floats]:
-        base, slopes = scores(values)
-        return float(base.sum()), slopes.sum(axis=1)
-
-    def information(values: Floats) -> Floats:
-        slopes = scores(values)[1]
-        return slopes @ slopes.T
-
-    fit = maximise(likelihood, information, terms, tolerance=0.5)
-    return wander(fit.values), fit.converged
+    fit = maximise(
+        lambda values: (scores(*values)[0].sum(), scores(*values)[1].sum(axis=1)),
+        lambda values: scores(*values)[1] @ scores(*values)[1].T,
+        [Term("wander", (Prior(np.diag(_PRIOR_SDS), 1.0, np.inf),), _to_values(Wander()))],
+        _to_values(before),
+        tolerance=2.0,
+    )
+    return _from_values(before.spread, fit.values), fit.converged
 
 
-def _wander(spread: float, values: Floats) -> Wander:
-    swing, memory, noise = np.exp(values[1:4]).tolist()
-    inherited = float(expit(values[4]))
-    return Wander(spread, float(values[0]), swing, memory, noise, inherited, float(values[5]))
+def _to_values(wander: Wander) -> Floats:
+    _, slowing, *positive, inherited, shift = astuple(wander)
+    return np.array([slowing, *np.log(positive), logit(inherited), shift])
+
+
+def _from_values(spread: float, values: Floats) -> Wander:
+    slowing, *logs, inherited, shift = values.tolist()
+    return Wander(spread, slowing, *np.exp(logs).tolist(), float(expit(inherited)), shift)

@@ -49,7 +49,7 @@ class UsageFrailty(Method):
         shards = fleets(book, model, vehicles)
         rough = _fit(book, basis, model, shards, nodes, None, 3.0)
         usage = model.usage.with_values(model.layout().parameters(rough.values).pace)
-        usage, settled = usage.with_wander(usage.design.matrix(book, vehicles), vehicles)
+        usage, settled = usage.with_wander(book, vehicles, max(len(vehicles.age) // 10, 1500))
         model = replace(model, usage=usage)
         fit = _fit(book, basis, model, shards, nodes, rough, 0.1)
         if not fit.converged:
