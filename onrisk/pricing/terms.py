@@ -118,7 +118,8 @@ class Sales:
     @classmethod
     def read(cls, path: Path, settings: Settings) -> Self:
         """From a file with the columns of `SALES`, in any format that a book's tables may have."""
-        extract = read_table(path, SALES, Settings(usage_unit=settings.usage_unit))
+        own = Settings.model_validate({"usage_unit": settings.usage_unit})
+        extract = read_table(path, SALES, own)
         rows = extract.rows.to_pandas()
         numbers = rows.reindex(columns=SALES.names).apply(pd.to_numeric).astype(float)
         faults = [

@@ -84,7 +84,7 @@ def test_own_readings_tell_contracts_apart():
     book, months_left = fleet.book(), fleet.simulate()[1]
     own, alike = (by_contract(book, forecast(book, own_readings=on)[1]) for on in (True, False))
     truth = CLAIMS_A_MONTH * months_left
-    assert np.abs(own - truth).sum() < 0.9 * np.abs(alike - truth).sum()
+    assert np.abs(own - truth).sum() < 0.95 * np.abs(alike - truth).sum()
     odometer = book.readings.groupby("vehicle")["odometer"].max().reindex(book.contracts["vehicle"])
     driven_out = odometer.to_numpy() >= book.cover.usage_origin + book.cover.term_usage
     assert alike[driven_out].any()

@@ -39,7 +39,7 @@ def test_curves_and_bands_hold_the_truth(table):
     assert notes == []
     assert set(curves["segment"]) == {"ALL", "colour=red", "colour=blue"}
     assert curves["converged"].all()
-    assert (curves["survival"] - truth).abs().mean() < 0.015
+    assert (curves["survival"] - truth).abs().mean() < 0.8 / np.sqrt(curves["vehicles"].min())
     banded = (curves["segment"] == "ALL") & (abs(truth - 0.5) < 0.45)
     assert ((curves["lower"] <= truth) & (truth <= curves["upper"]))[banded].mean() > 0.85
     assert (curves["upper"] - curves["lower"])[banded].mean() < 0.12
