@@ -16,10 +16,10 @@ TABLES = [name for name, step in all_steps().items() if step.group == "copula" a
 
 
 def close(folder, quarter):
-    """Each table, and why it is empty if it is."""
+    """Each table, and its notes."""
     with open_book(folder, Store(folder / "store"), all_steps) as book:
         tables = {name: to_frame(book.table(name, quarter)) for name in TABLES}
-        return tables, {name: book.require(name, quarter).refusal for name in TABLES}
+        return tables, {name: " ".join(book.require(name, quarter).notes) for name in TABLES}
 
 
 @pytest.fixture(scope="module")
@@ -29,8 +29,8 @@ def simulated():
 
 def test_every_table_is_filled_and_the_lowest_aic_is_selected(simulated, tmp_path):
     simulated.write(tmp_path)
-    tables, refusals = close(tmp_path, Quarter(2023, 4))
-    assert len(tables) == 6 and not any(refusals.values())
+    tables, notes = close(tmp_path, Quarter(2023, 4))
+    assert len(tables) == 6 and not any(notes.values())
     assert all(len(table) for table in tables.values())
     fits = tables["copula_fits"].set_index("family")
     assert set(fits.index) == set(FAMILIES)
@@ -43,11 +43,11 @@ def test_with_no_odometers_the_tables_are_empty_and_say_why(shared, tmp_path):
     with open_book(shared / "books/french-motor", Store(tmp_path), all_steps) as book:
         for name in TABLES:
             assert book.table(name, Quarter(2004, 2)).num_rows == 0
-            assert "has an odometer" in book.require(name, Quarter(2004, 2)).refusal
+            assert "has an odometer" in book.require(name, Quarter(2004, 2)).notes[0]
 
 
 def test_with_too_few_claims_the_fits_are_empty_and_say_why(simulated, tmp_path):
     simulated.write(tmp_path)
-    tables, refusals = close(tmp_path, Quarter(2016, 4))
+    tables, notes = close(tmp_path, Quarter(2016, 4))
     assert tables["copula_fits"].empty
-    assert "copula.min_claims" in refusals["copula_fits"]
+    assert "copula.min_claims" in notes["copula_fits"]

@@ -191,6 +191,12 @@ def test_too_few_odometers_are_refused_with_the_reason(book, basis, kept, reason
         )
 
 
+def test_cover_beyond_a_products_oldest_claim_is_noted(book, basis, method):
+    young = replace(book, claims=book.claims.query("age < 5"))
+    assert not any("extrapolated" in note for note in method.notes)
+    assert any(note.startswith("EXT_BOTH runs to 6.0") for note in fit(young, basis).notes)
+
+
 def test_a_book_that_has_run_off_has_no_future_claims(steady):
     assert fit(*steady).forecast(*steady).cells.empty
 

@@ -175,6 +175,12 @@ def test_the_expected_count_does_not_depend_on_the_grid():
     assert coarse == pytest.approx(fine, rel=2e-3)
 
 
+def test_the_expected_count_does_not_depend_on_how_time_is_cut():
+    once = expected_of(GUMBEL, regions_of(1), [0, 1095], level=2.0)[0]
+    daily = expected_of(GUMBEL, regions_of(1), np.arange(1096), level=2.0).sum()
+    assert once == pytest.approx(daily, rel=1e-3)
+
+
 def test_andersons_parameters_give_about_as_many_claims_as_he_saw():
     """43,520 on 44,890 vehicles, nearly all between two and three years old."""
     at_two, in_third = expected_of(GUMBEL, regions_of(1), [0, 730, 1095])

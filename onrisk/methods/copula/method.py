@@ -189,15 +189,17 @@ def _fit_notes(fits: tuple[Fit, ...]) -> list[str]:
 
 def _reach_notes(book: Book, fleet: Fleet) -> list[str]:
     """Where the forecast rests on the model's form rather than on the product's own claims."""
-    notes = []
-    oldest, longest = fleet.placed.age.max(), fleet.regions.age_to.max()
-    if longest > 1.1 * oldest:
+    names = book.products["product"].to_numpy()[fleet.product]
+    longest = pd.Series(fleet.regions.age_to).groupby(names).quantile(0.9)
+    oldest = pd.Series(fleet.placed.age).groupby(names[fleet.placed.vehicle]).max()
+    notes = [
+        f"{name} runs to {longest[name]:.1f} years of age, and its oldest claim is at {age:.1f}: "
+        "the rest is extrapolated."
+        for name, age in oldest.items()
+        if longest[name] > 1.1 * age
+    ]
+    if len(silent := longest.index.difference(oldest.index)):
         notes.append(
-            f"Cover runs to {longest:.1f} years of age, and the oldest claim is at {oldest:.1f}. "
-            "Beyond it the margins are extrapolated."
+            f"No claim with an odometer yet, so the intensity is the book's: {', '.join(silent)}."
         )
-    silent = np.setdiff1d(fleet.product, fleet.product[fleet.placed.vehicle])
-    if len(silent):
-        names = ", ".join(book.products["product"].iloc[silent])
-        notes.append(f"No claim with an odometer yet, so the intensity is the book's: {names}.")
     return notes

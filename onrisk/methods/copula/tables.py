@@ -117,7 +117,7 @@ def curves_table(
     method: Copula, cuts: list[TimeCut], fleet: Fleet, settings: CopulaSettings, seed: int
 ) -> pd.DataFrame:
     """The best symmetric copula and the asymmetric one on the whole book, then each time cut."""
-    best: dict[bool, Model] = {}
+    best = {method.model.intensity.family == _ASYMMETRIC: method.model}
     likelihood = likelihood_of(fleet, settings)
     for fit in method.fits:
         asymmetric = fit.intensity.family == _ASYMMETRIC

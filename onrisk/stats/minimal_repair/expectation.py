@@ -14,8 +14,9 @@ from onrisk.arrays import Floats
 from onrisk.stats.minimal_repair.plane import Grid, Regions, cumulative
 
 _USAGE_STEPS = 32
-# A period is cut until no piece holds more mass than this.
-_PIECE_MASS = 0.25
+# A period is cut into pieces of about this mass. Within a piece, age and usage count as
+# independent, which on a narrow ridge loses a few tenths of a percent.
+_PIECE_MASS = 0.05
 
 
 def expected_claims(
@@ -67,7 +68,7 @@ def _advance(
 ) -> float:
     """The claims between two ages, above `lowest`. `shadow` gains the mass above each node."""
     whole = _strip(table, start, end, nodes[-1]) - _strip(table, start, end, lowest)
-    pieces = 1 + int(min(level * whole / _PIECE_MASS, 100.0))
+    pieces = 1 + int(min(level * whole / _PIECE_MASS, 1000.0))
     claims = 0.0
     for piece in range(pieces):
         early = start + (end - start) * piece / pieces
