@@ -60,14 +60,14 @@ def fit_attendance(
     if (services["dues"] == 1).all() and not (reportable > 0.9).any():
         return Attendance.perfect(products)
     design, centre, sds = _design(products)
-    closed, waiting = _closed_counts(plans, services, products), np.flatnonzero(reportable[:, 0])
+    closed, waiting = closed_counts(plans, services, products), np.flatnonzero(reportable[:, 0])
     turns = np.minimum(plans.turn[waiting, None] + np.arange(reportable.shape[1]), TURNS - 1)
     cells, reportable = plans.product[waiting, None] * TURNS + turns, reportable[waiting]
 
     def loss(standard: Floats) -> tuple[float, Floats]:
         log_odds = (centre + sds * standard.reshape(2, -1)) @ design.T
         value, score = _log_likelihood(log_odds, closed, cells, reportable)
-        return standard @ standard / 2 - value, standard - (score @ design * sds).ravel()
+        return float(standard @ standard) / 2 - value, standard - (score @ design * sds).ravel()
 
     options = {"maxcor": 30, "ftol": 1e-11}
     best = minimize(loss, np.zeros(centre.size), jac=True, method="L-BFGS-B", options=options)
@@ -93,15 +93,14 @@ def _design(products: int) -> tuple[Floats, Floats, Floats]:
     return design, centre, np.r_[_LEVEL_SD, _FIRST_SD, _SLOPE_SD, np.full(products, _PRODUCT_SD)]
 
 
-def _closed_counts(plans: Plans, services: pd.DataFrame, products: int) -> tuple[Floats, Floats]:
+def closed_counts(plans: Plans, services: pd.DataFrame, products: int) -> tuple[Floats, Floats]:
     """Services due and taken in closed gaps, by product and turn."""
     dues, turn = services["dues"].to_numpy(), services["turn"].to_numpy()
     product = plans.product[services["plan"]]
     back = np.arange(dues.sum()) - np.repeat(np.cumsum(dues) - dues, dues)
     cell = np.repeat(product, dues) * TURNS + np.minimum(np.repeat(turn, dues) - back, TURNS) - 1
-    return np.bincount(cell, np.ones(len(cell)), products * TURNS).astype(float), np.bincount(
-        cell, back == 0, products * TURNS
-    ).astype(float)
+    due, taken = (np.bincount(each, minlength=products * TURNS) for each in (cell, cell[back == 0]))
+    return due.astype(float), taken.astype(float)
 
 
 def _log_likelihood(

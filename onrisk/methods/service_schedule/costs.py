@@ -19,6 +19,8 @@ from onrisk.stats.glm import Prior, fit_glm, stack
 _NUMBERS = 12  # later services cost like the twelfth, kind for kind
 _YEARS = np.arange(-8.0, 1)  # the knots of the price level
 _MOST_SERVICES = 100_000
+_FEW = 30  # services, which cannot show their own spread
+_ASSUMED_DISPERSION, _EXACT = 0.15**2, 1e-8
 _TREND = 1  # its column
 
 
@@ -154,8 +156,14 @@ def _from_services(book: Book, history: History, costs: Costs) -> Costs:
 
     layout = _Layout(book, plans)
     design, priors = layout.matrix(plan, major, number, years)
+    notes = []
+    if _fixed_prices(amount, plans.product[plan], major):
+        notes.append("Services of a kind have always cost the same, so no trend is fitted.")
+        costs = replace(costs, trend=0.0, trend_sd=1e-6)
+        priors[-1] = Prior(priors[-1].columns, 1e-6)
     priors[0] = replace(priors[0], mean=np.log1p(costs.trend), sd=costs.trend_sd)
-    fit = fit_glm(design, amount.clip(0), power=2, priors=priors, dispersion=_dispersion(amount))
+    dispersion = _EXACT if notes else None if len(amount) > _FEW else _ASSUMED_DISPERSION
+    fit = fit_glm(design, amount.clip(0), power=2, priors=priors, dispersion=dispersion)
     if not fit.converged:
         raise CannotFitError(
             "The cost of services did not converge. Check the amounts, or give a price list."
@@ -169,7 +177,8 @@ def _from_services(book: Book, history: History, costs: Costs) -> Costs:
     limit = book.contracts["claim_limit"].to_numpy(float, na_value=np.inf)[plans.contract]
     steps = np.clip(_YEARS[:, None] - _YEARS[1:], -1, 0) @ fit.coefficients[priors[-1].columns]
     trend_sd, trend_loadings, loadings = _errors(book, plans, layout, fit.covariance)
-    notes = []
+    if len(amount) <= _FEW:
+        notes.append(f"Costs rest on {len(amount)} services.")
     if not major.any():
         notes.append("No major service has been claimed yet, so one is costed like a minor one.")
         by_kind[:, 1] = by_kind[:, 0]
@@ -187,9 +196,10 @@ def _from_services(book: Book, history: History, costs: Costs) -> Costs:
     )
 
 
-def _dispersion(amount: Floats) -> float | None:
-    """Too few services cannot show their own spread; their raw one stands in."""
-    return None if len(amount) > 30 else max(float(amount.var() / amount.mean() ** 2) / 4, 1e-8)
+def _fixed_prices(amount: Floats, product: Ints, major: Flags) -> bool:
+    groups = pd.Series(amount).groupby([product, major])
+    repeated = len(amount) > min(groups.ngroups, len(np.unique(amount)))
+    return bool(repeated and (groups.nunique() == 1).all() and amount.min() > 0)
 
 
 def _residuals(ratios: Floats) -> Floats:

@@ -1,11 +1,14 @@
 """Musakwa's Kaplan-Meier curve of the time to cover the service distance, and tests of change."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from onrisk.book.known import Book
 from onrisk.book.settings.service import ServiceSettings
-from onrisk.methods.service_schedule.history import DAY, History
+from onrisk.errors import CannotFitError
+from onrisk.methods.service_schedule.history import DAY, History, read_history
 from onrisk.stats.kaplan_meier import SurvivalCurve, Weighting, kaplan_meier, rank_test
 from onrisk.tables import WHOLE_BOOK
 
@@ -51,62 +54,80 @@ def intervals(book: Book, history: History, years_ago: float = 0.0) -> pd.DataFr
     )
 
 
-def usual_distance(history: History, plan: pd.Series) -> float:
-    """The commonest service distance of these plans; NaN if they have none."""
-    distances = pd.Series(history.plans.every_usage[plan])
-    return float(distances[distances < np.inf].mode().min())
-
-
-def months_to_cover(gaps: pd.DataFrame, distance: float) -> SurvivalCurve:
-    """To the day, which is all that the dates allow."""
+def population_curve(history: History, gaps: pd.DataFrame) -> tuple[float, SurvivalCurve]:
+    """The gaps' commonest service distance, and the months to cover it, to the nearest day."""
+    if not _has_curve(history, gaps):
+        raise CannotFitError(
+            "The time to cover the service distance cannot be estimated: it needs a plan with a "
+            "service_usage, and a service with an odometer."
+        )
+    distances = pd.Series(history.plans.every_usage[gaps["plan"]])
+    distance = float(distances[distances < np.inf].mode().min())
     days = np.rint(gaps["years_per_usage"] * distance / DAY)
-    return kaplan_meier(days * DAY * 12, gaps["ended"])
+    return distance, kaplan_meier(days * DAY * 12, gaps["ended"])
 
 
-def curve_tables(
-    book: Book, history: History, settings: ServiceSettings
-) -> tuple[list[pd.DataFrame], list[dict[str, object]]]:
-    """For each product and the whole book: the curve with its band; and its quartiles and mean."""
-    gaps = intervals(book, history)
-    names = book.products["product"].to_numpy()[history.plans.product[gaps["plan"]]]
-    curves, summaries = [], []
-    for product, own in [*gaps.groupby(names), (WHOLE_BOOK, gaps)]:
-        distance = usual_distance(history, own["plan"])
-        if np.isnan(distance) or not own["ended"].any():
-            continue
-        curve, key = months_to_cover(own, distance), {"product": product, "usage": distance}
+def curve_table(book: Book, settings: ServiceSettings) -> pd.DataFrame:
+    """Each product's curve and the whole book's, with their bands."""
+    frames = []
+    for key, curve in _curves(book):
         lower, upper = curve.band(settings.band, settings.confidence)
         counts = {"at_risk": curve.at_risk.astype(int), "ended": curve.events.astype(int)}
         band = {"survival": curve.survival, "lower": lower, "upper": upper}
-        curves.append(pd.DataFrame({**key, "months": curve.times, **counts, **band}))
+        frames.append(pd.DataFrame({**key, "months": curve.times, **counts, **band}))
+    return pd.concat(frames, ignore_index=True)
+
+
+def summary_table(book: Book, settings: ServiceSettings) -> pd.DataFrame:
+    """The quartiles and mean of each curve, as in the paper's tables 2 and 3."""
+    rows = []
+    for key, curve in _curves(book):
         figures = {
             name: curve.quantile(share, settings.band, settings.confidence)
             for name, share in _QUARTILES.items()
         } | {"mean": curve.mean(level=settings.confidence)}
-        sizes = {"closed_gaps": own["ended"].sum(), "open_gaps": (~own["ended"]).sum()}
-        summaries += [
+        closed = int(curve.events.sum())
+        sizes = {"closed_gaps": closed, "open_gaps": int(curve.at_risk[0]) - closed}
+        rows += [
             {**key, "statistic": name, "months": months, "lower": low, "upper": high, **sizes}
             for name, (months, low, high) in figures.items()
         ]
-    return curves, summaries
+    return pd.DataFrame(rows)
 
 
-def period_tests(
-    book: Book, history: History, settings: ServiceSettings
-) -> list[dict[str, object]]:
-    """The gaps opened in the latest period against those of the period before; none if too few.
+def _curves(book: Book) -> Iterator[tuple[dict[str, object], SurvivalCurve]]:
+    history = read_history(book)
+    gaps = intervals(book, history)
+    whole_book = population_curve(history, gaps)
+    names = book.products["product"].to_numpy()[history.plans.product[gaps["plan"]]]
+    for product, own in gaps.groupby(names):
+        if _has_curve(history, own):
+            distance, curve = population_curve(history, own)
+            yield {"product": product, "usage": distance}, curve
+    yield {"product": WHOLE_BOOK, "usage": whole_book[0]}, whole_book[1]
+
+
+def _has_curve(history: History, gaps: pd.DataFrame) -> bool:
+    return bool(gaps["ended"].any() and np.isfinite(history.plans.every_usage[gaps["plan"]]).any())
+
+
+def period_tests(book: Book, settings: ServiceSettings) -> pd.DataFrame:
+    """The gaps opened in the latest period against those of the period before.
 
     Each period is taken as it was known at its own end, so that both are cut short alike. A plan
     gives one gap to each, since a vehicle's gaps resemble one another.
     """
-    length, periods = settings.test_months / 12, []
+    history, length, periods = read_history(book), settings.test_months / 12, []
     for years_ago in (length, 0.0):
         gaps = intervals(book, history, years_ago).sort_values(["plan", "started"])
         periods.append(gaps[gaps["started"] >= -years_ago - length].drop_duplicates("plan"))
     if min(period["ended"].sum() for period in periods) < _FEWEST_TO_TEST:
-        return []
+        raise CannotFitError(
+            f"Comparing two periods of {settings.test_months} months needs {_FEWEST_TO_TEST} gaps "
+            "between services in each, with odometers."
+        )
     both, is_latest = pd.concat(periods), np.repeat([False, True], [len(each) for each in periods])
-    results: list[dict[str, object]] = []
+    results = []
     for name in _TESTS:
         test = rank_test(both["years_per_usage"], both["ended"], is_latest, name)
         results.append(
@@ -119,4 +140,4 @@ def period_tests(
                 "p_value": test.p_value,
             }
         )
-    return results
+    return pd.DataFrame(results)

@@ -67,12 +67,13 @@ def fall_due(
         )
         usage = tracks.usage_at(age, path)
         going = np.flatnonzero((age <= last_age[plan]) & (usage <= last_usage[path]))
-        path, plan, age, usage, turn = (each[going] for each in (path, plan, age, usage, turn))
+        path, plan, turn = path[going], plan[going], turn[going]
+        age, usage = age[going], usage[going]
         # A service due just as cover starts is the last of the plan before.
         covered = (age > start[path] + 2 * DAY) & (start[path] < end[path])
         turn = turn + covered
         years = np.minimum(age, end[path]) - plans.valuation_age[plan]
-        dues.append(Due(len(dues) + 1, *(each[covered] for each in (path, plan, turn, years))))
+        dues.append(Due(len(dues) + 1, path[covered], plan[covered], turn[covered], years[covered]))
     return dues
 
 

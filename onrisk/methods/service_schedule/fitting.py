@@ -60,11 +60,11 @@ def _silence(
     """What each plan's open gap says: A(j) of `attendance`, and evidence on its pace."""
     plans = schedule.plans
     until = np.minimum(plans.valuation_age, book.cover.latest_end[plans.contract])
-    span = np.maximum(np.minimum(until, plans.anchor_age + 1) - plans.read_age, 0.25)
+    span = np.maximum(np.minimum(until, plans.anchor_age + 1) - plans.read_age, 0.1)
     reportable = np.zeros((len(plans), _SILENT_DUES))
     score, information = np.zeros((2, len(plans)))
     for rows, part in schedule.parts(np.flatnonzero(until > plans.origin_age), until):
-        walk = part.walk(book, plans.valuation_age[rows])
+        walk = part.walk(book, np.maximum(until, plans.read_age + span)[rows])
         reportable[rows] = _reportable(part, walk, delay)
         start = part.plans.read_age[:, None]
         driven = walk.tracks.usage_at(start + span[rows, None]) - walk.tracks.usage_at(start)

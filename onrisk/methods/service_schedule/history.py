@@ -114,9 +114,9 @@ def spread_evenly(rows: Ints, most: int) -> Ints:
 
 def _readings(book: Book, contracts: pd.DataFrame) -> pd.DataFrame:
     owners = contracts[["vehicle", "in_service_date"]].assign(plan=np.arange(len(contracts)))
-    read = owners.merge(book.readings[["vehicle", "date", "odometer"]], on="vehicle")
+    read = owners.merge(book.readings.drop(columns="age"), on="vehicle")
     read["age"] = ((read["date"] - read["in_service_date"]).dt.days + 0.5) * DAY
-    read = read.loc[read["age"] > 0, ["plan", "age", "odometer"]]
+    read = read.loc[read["age"] > 0, ["plan", "age", "odometer", "source"]]
     return read.astype({"odometer": float}).sort_values(["plan", "age"], ignore_index=True)
 
 
@@ -125,7 +125,7 @@ class _Odometers:
 
     def __init__(self, readings: pd.DataFrame, plans: int) -> None:
         ids = np.arange(plans)
-        last = readings.groupby("plan").last().reindex(ids, fill_value=0.0)
+        last = readings.groupby("plan")[["age", "odometer"]].last().reindex(ids, fill_value=0.0)
         self.last_age, self.last_usage = last["age"].to_numpy(), last["odometer"].to_numpy()
         track = np.r_[ids, readings["plan"], ids]
         ages = np.r_[np.zeros(plans), readings["age"], np.full(plans, NEVER)]

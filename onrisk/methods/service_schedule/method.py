@@ -14,6 +14,7 @@ from onrisk.book.known import Book
 from onrisk.book.settings.root import Settings
 from onrisk.book.settings.service import ServiceSettings
 from onrisk.methods.base import Forecast, Method
+from onrisk.methods.service_schedule.attendance import TURNS, closed_counts
 from onrisk.methods.service_schedule.costs import Costs, fit_costs
 from onrisk.methods.service_schedule.fitting import fit_schedule
 from onrisk.methods.service_schedule.history import History, read_history
@@ -73,6 +74,26 @@ class ServiceSchedule(Method):
         own = luck(pricer, self._plans_in(cells), count, stream(seed, "services", product))
         level = lognormal_factors(forecast.risk.loadings[row], count, stream(seed, "parameters"))
         return np.maximum(expected + own, 0) * level
+
+    def take_up(self, book: Book) -> pd.DataFrame:
+        """For each product and service in turn: the fitted chances, and what closed gaps show."""
+        history, attendance = read_history(book), self.schedule.attendance
+        due, taken = closed_counts(history.plans, history.services, len(book.products))
+        product, turn = np.divmod(np.arange(len(due)), TURNS)
+        take_up, lapse = attendance.chances(product, turn + 1)
+        staying = np.cumprod(1 - lapse.reshape(-1, TURNS), axis=1).ravel()
+        table = pd.DataFrame(
+            {
+                "product": book.products["product"].to_numpy()[product],
+                "service": turn + 1,
+                "taken": taken.astype(int),
+                "skipped": (due - taken).astype(int),
+                "take_up": take_up,
+                "lapse": lapse,
+                "claimed": staying * take_up,
+            }
+        )
+        return table[np.isin(product, history.plans.product) & ((due > 0) | (turn == 0))]
 
     def _plans_in(self, cells: pd.DataFrame) -> Ints:
         return np.searchsorted(self.schedule.plans.contract, cells["contract"].unique())

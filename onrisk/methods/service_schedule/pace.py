@@ -9,20 +9,21 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
-from onrisk.arrays import Floats, Ints
+from onrisk.arrays import Flags, Floats, Ints
 from onrisk.book.known import Book
-from onrisk.methods.service_schedule.history import History, Plans, spread_evenly
+from onrisk.methods.service_schedule.history import DAY, History, Plans, spread_evenly
 from onrisk.methods.service_schedule.wander import Wander, whiten
 from onrisk.stats.design import Design
 
 _SPELLS = 6
 _SHORTEST_SPELL = 0.3
 _STEPS = -np.array([0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6, 8])  # years from the valuation date
+_TIMED = 1 + len(_STEPS)  # the columns that change with time: age, then the steps
 _OLDEST = 12.0  # the age beyond which the trend is flat
 _SLOPE_SD, _FACTOR_SD, _STEP_SCALE = 0.05, 0.3, 0.01
+_USUAL_STEP = 0.08  # a larger one is a break, and not expected again
 _SHAPE_SHARES = (np.arange(200) + 0.5) / 200
 _FOR_WANDER = 1500
 _CHUNK = 20_000
@@ -57,7 +58,10 @@ class Pace:
         return replace(self, belief=np.zeros_like(self.belief), doubt=doubt)
 
     def trend(self, edges: Floats, valuation_age: Floats) -> Floats:
-        return self.typical[:, None] + _timing(edges, valuation_age) @ self.timing
+        return (
+            self.typical[:, None]
+            + _timing(edges[:, :-1], np.diff(edges), valuation_age) @ self.timing
+        )
 
 
 class PaceRegression:
@@ -69,21 +73,26 @@ class PaceRegression:
 
     def __init__(self, book: Book, history: History, rows: Ints) -> None:
         self._plans, self._rows = history.plans, rows
-        self._edges, self._log_paces = _spells(history.readings, len(history.plans))
+        self._edges, self._log_paces, by_distance = _spells(history)
         self._traits = _traits(book, history.plans)
-        timed, width = 1 + len(_STEPS), 1 + len(_STEPS) + self._traits.shape[1]
-        self._steps = np.r_[1:timed, timed + 2 : timed + 2 + len(_STEPS)]
+        width = _TIMED + self._traits.shape[1]
+        self._steps = np.r_[1:_TIMED, _TIMED + 2 : _TIMED + 2 + len(_STEPS)]
         self._variances = np.full(width, _FACTOR_SD**2)
-        self._variances[np.r_[0, timed + 1, self._steps]] = _SLOPE_SD**2
-        self._variances[timed] = 1.0
+        self._variances[np.r_[0, _TIMED + 1, self._steps]] = _SLOPE_SD**2
+        self._variances[_TIMED] = 1.0
         self._centre = np.zeros(width)
-        self._centre[timed] = _rough_level(history.plans, self._edges, self._log_paces)
+        self._centre[_TIMED] = _rough_level(history.plans, self._edges, self._log_paces)
         self.coefficients, self._covariance = self._centre, np.diag(self._variances)
 
         edges = self._edges[rows]
         self._real = np.diff(edges) > 0
-        self._design = self._columns(edges) * self._real[..., None]
+        self._design = self._columns(edges[:, :-1], np.diff(edges)) * self._real[..., None]
+        self._by_distance = by_distance[rows]
         self.has_readings = bool(self._real.any())
+        if not self.has_readings:
+            # Dates alone can show how fast vehicles are, but not how that changes.
+            self._variances[np.r_[0, _TIMED + 1, self._steps]] = 1e-10
+            self._steps = self._steps[:0]
         self._weigh(Wander())
         self._solve(0.0, 0.0)
         # Vehicles old enough to have been read whatever their pace show its spread fairly.
@@ -108,7 +117,7 @@ class PaceRegression:
         return float(np.abs(design @ (self.coefficients - before)).mean())
 
     def pace(self, rows: Ints) -> Pace:
-        timing, static = np.split(self.coefficients, [1 + len(_STEPS)])
+        timing, static = np.split(self.coefficients, [_TIMED])
         typical = self._traits[rows] @ static
         belief, doubt = np.empty((len(rows), 2)), np.empty((len(rows), 2, 2))
         pace = Pace(self.wander, timing, self._shape(), self._error(), typical, belief, doubt)
@@ -120,8 +129,8 @@ class PaceRegression:
             belief[part] = np.einsum("vks,vs->vk", weights, excess)
         return pace
 
-    def _columns(self, edges: Floats) -> Floats:
-        timing = _timing(edges, self._plans.valuation_age[self._rows])
+    def _columns(self, starts: Floats, lengths: Floats) -> Floats:
+        timing = _timing(starts, lengths, self._plans.valuation_age[self._rows])
         traits = self._traits[self._rows].toarray()[:, None].repeat(timing.shape[1], axis=1)
         return np.concatenate([timing, traits], axis=2)
 
@@ -132,6 +141,18 @@ class PaceRegression:
         both = np.dstack([self._design, self._response - self._design @ self._centre])
         white = whiten(np.linalg.cholesky(wander.covariance(edges)), both)[self._real]
         self._gram, self._pull = white[:, :-1].T @ white[:, :-1], white[:, :-1].T @ white[:, -1]
+        self._pull[:_TIMED] += self._crossings(edges)
+
+    def _crossings(self, edges: Floats) -> Floats:
+        """The score of the dates of services that fell due by distance (Rice's formula).
+
+        Such a spell is short because it was fast, and a regression on its dates would find a trend
+        in that. The chance of reaching a distance on a given day also grows with that day's pace.
+        """
+        ends, valuation_age = edges[:, 1:], self._plans.valuation_age[self._rows]
+        at_end = _timing(ends - DAY, np.full(ends.shape, DAY), valuation_age)
+        implied = self.wander.smoother(edges) @ self._design[..., :_TIMED]
+        return (at_end - implied)[self._by_distance].sum(axis=0)
 
     def _solve(self, extra_gram: Floats | float, extra_pull: Floats | float) -> None:
         for _ in range(30):
@@ -149,7 +170,7 @@ class PaceRegression:
         start, ahead = self._plans.read_age[self._rows], np.column_stack([0 * span, span])
         weights = self._weights[:, 0] + self.wander.fading(ahead) * self._weights[:, 1]
         offset = np.einsum("vs,vsc->vc", weights, self._design)
-        return self._columns(start[:, None] + ahead)[:, 0] - offset
+        return self._columns(start[:, None], span[:, None])[:, 0] - offset
 
     def _shape(self) -> Floats:
         levels = (self._weights[:, 0] * self._excess()).sum(axis=1)[self._fair]
@@ -159,33 +180,38 @@ class PaceRegression:
         return (quantiles - quantiles.mean()) / quantiles.std()
 
     def _error(self) -> float:
-        """Of the coming two years of recent plans, with a calendar step as large as past ones."""
+        """Of the coming two years of recent plans, with a calendar step like the usual ones."""
         plans = self._plans.take(self._rows)
         weight = np.exp((plans.sale_age - plans.valuation_age).clip(-30, 0) / 2)
-        mean = weight @ self._ahead(plans.valuation_age + 2 - plans.read_age).clip(-50, 50)
+        mean = weight @ self._ahead(
+            plans.valuation_age + 2 - plans.read_age.clip(max=plans.valuation_age)
+        )
         mean /= weight.sum()
-        steps = self.coefficients[1 : 1 + len(_STEPS)]
+        steps = self.coefficients[1:_TIMED].clip(-_USUAL_STEP, _USUAL_STEP)
         return float(np.sqrt(mean @ self._covariance @ mean + np.mean(steps**2)))
 
 
-def _spells(readings: pd.DataFrame, plans: int) -> tuple[Floats, Floats]:
-    """The ages that bound each vehicle's latest spells, and the log of the pace in each."""
+def _spells(history: History) -> tuple[Floats, Floats, Flags]:
+    """The edges of each vehicle's latest spells, their log paces, and which ended by distance."""
+    plans, readings = history.plans, history.readings
     readings = readings[readings["age"] > _SHORTEST_SPELL / 2]
     before_last = readings.groupby("plan")["age"].transform("last") - readings["age"]
     readings = readings.assign(slot=before_last // _SHORTEST_SPELL)
     readings = readings.drop_duplicates(["plan", "slot"], keep="last")
     back = readings.groupby("plan").cumcount(ascending=False).to_numpy()
     readings, back = readings[back < _SPELLS], back[back < _SPELLS]
-    edges, usages = np.zeros((2, plans, _SPELLS + 1))
-    edges[readings["plan"], -1 - back] = readings["age"]
-    usages[readings["plan"], -1 - back] = readings["odometer"]
-    real = np.diff(edges) > 0
-    paces = np.diff(usages)[real] / np.diff(edges)[real]
-    log_paces = np.zeros(real.shape)
-    if real.any():
+    edges, usages, serviced = np.zeros((3, len(plans), _SPELLS + 1))
+    cell = readings["plan"], -1 - back
+    edges[cell], usages[cell] = readings["age"], readings["odometer"]
+    serviced[cell] = readings["source"] == "service"
+
+    lengths, distances, log_paces = np.diff(edges), np.diff(usages), np.zeros((len(plans), _SPELLS))
+    if (real := lengths > 0).any():
+        paces = distances[real] / lengths[real]
         # A vehicle laid up for a spell must not count as infinitely slow.
         log_paces[real] = np.log(np.maximum(paces, max(np.median(paces) / 30, 1e-3)))
-    return edges, log_paces
+    fast = distances / plans.every_usage[:, None] > lengths / plans.every_years[:, None]
+    return edges, log_paces, fast & (serviced[:, 1:] > 0)
 
 
 def _rough_level(plans: Plans, edges: Floats, log_paces: Floats) -> float:
@@ -196,9 +222,9 @@ def _rough_level(plans: Plans, edges: Floats, log_paces: Floats) -> float:
     return float(np.log(np.median(expected[known]))) if (known := expected < np.inf).any() else 0.0
 
 
-def _timing(edges: Floats, valuation_age: Floats) -> Floats:
+def _timing(starts: Floats, lengths: Floats, valuation_age: Floats) -> Floats:
     """For each spell, its middle age, and the share of it that came before each calendar step."""
-    start, end = edges[:, :-1, None], edges[:, 1:, None]
+    start, end = starts[..., None], (starts + lengths)[..., None]
     before = (valuation_age[:, None, None] + _STEPS - start) / np.maximum(end - start, 1e-9)
     return np.concatenate([np.minimum((start + end) / 2, _OLDEST), before.clip(0, 1)], axis=2)
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from onrisk.arrays import Floats, Ints
 from onrisk.book.known import Book
-from onrisk.errors import CannotFitError
-from onrisk.methods.service_schedule.curves import intervals, months_to_cover, usual_distance
+from onrisk.methods.service_schedule.curves import intervals, population_curve
 from onrisk.methods.service_schedule.history import DAY, History, Plans
 from onrisk.methods.service_schedule.paths import gap_shares
 from onrisk.methods.service_schedule.tracks import NEVER, Tracks
@@ -36,18 +35,13 @@ class PaperCurve:
     @classmethod
     def fit(cls, book: Book, history: History, threshold: int) -> Self:
         gaps = intervals(book, history)
-        distance = usual_distance(history, gaps["plan"])
-        if np.isnan(distance) or not gaps["ended"].any():
-            raise CannotFitError(
-                "The paper's curve needs a plan with a service_usage, and services with odometers. "
-                "Remove `paper` from service_schedule.projection and take_up."
-            )
+        distance, curve = population_curve(history, gaps)
         closed = gaps[gaps["ended"]]
         own = (closed["years_per_usage"] * 12 * distance).groupby(closed["plan"])
         moments = own.agg(["count", "mean", "std"]).reindex(range(len(history.plans)), fill_value=0)
         count, mean, spread = moments.to_numpy(float).T
         weight = credibility(count, mean, spread, threshold)
-        return cls(months_to_cover(gaps, distance), distance, mean, weight)
+        return cls(curve, distance, mean, weight)
 
     def take(self, rows: Ints) -> Self:
         return replace(self, own_months=self.own_months[rows], weight=self.weight[rows])

@@ -40,10 +40,10 @@ class Priced:
 
     def by_quarter(self, amounts: Floats, quarters: int) -> Floats:
         """Sums by plan and quarter."""
-        cells = len(self.weights) * quarters
-        return np.bincount(self.plan * quarters + self.quarter, amounts, cells).reshape(
-            -1, quarters
+        sums = np.bincount(
+            self.plan * quarters + self.quarter, amounts, len(self.weights) * quarters
         )
+        return sums.astype(float).reshape(-1, quarters)
 
 
 @dataclass(frozen=True)
@@ -125,10 +125,12 @@ class Pricer:
             [np.histogram(outlook.years, edges, weights=each)[0] for each in (claims, cost)]
         )
 
-    def _unreported(self, rows: Ints, outlook: Outlook) -> list[Floats]:
+    def _unreported(self, rows: Ints, outlook: Outlook) -> Floats:
         past = outlook.where(outlook.years < 0)
         cost = self._past_cost(rows, self.schedule.plans.take(rows), past)
-        return [np.bincount(past.plan, past.claims * each, len(rows)) for each in (1, cost)]
+        return np.array(
+            [np.bincount(past.plan, past.claims * each, len(rows)) for each in (1, cost)]
+        )
 
     def _past_cost(self, rows: Ints, plans: Plans, outlook: Outlook) -> Floats:
         number = plans.number[outlook.plan] + outlook.gap

@@ -49,7 +49,7 @@ class Punctuality:
 def fit_punctuality(plans: Plans, cover: Cover, services: pd.DataFrame) -> Punctuality:
     """From single gaps that had room to run late, since the others are seen only if short."""
     plan = services["plan"].to_numpy()
-    single = (services["measured"] & (services["dues"] == 1)).to_numpy()
+    single = _telling(services) & (services["dues"] == 1).to_numpy()
     years_left, usage_left = _room(
         plans, cover, services["start_age"], services["start_usage"], plan
     )
@@ -86,15 +86,22 @@ def fit_reach(
     falling due the other way: the next is then inside if its stretch is short enough.
     """
     plan, age = services["plan"].to_numpy(), services["age"].to_numpy()
-    years_left, usage_left = _room(plans, cover, age, services["usage"], plan)
-    distance = (services["usage"] - services["start_usage"]).to_numpy()
-    usage_used = np.where(np.isinf(plans.every_usage[plan]), 0, distance / plans.every_usage[plan])
-    dues, watched = services["dues"].to_numpy(), plans.valuation_age[plan] - age
+    odometer, dues = services["odometer"].to_numpy(float), services["dues"].to_numpy()
+    years_left, usage_left = _room(plans, cover, age, odometer, plan)
+    distance, time_used = (
+        (odometer - services["start_usage"].to_numpy()) / dues,
+        _time_used(plans, services) / dues,
+    )
+    limit_near = odometer + 1.5 * distance > (cover.usage_origin + cover.term_usage)[plan]
+    by_time = (distance < 0.7 * plans.every_usage[plan]) & ~limit_near
+    by_time |= (np.isinf(plans.every_usage) & np.isinf(cover.term_usage))[plan]
+    if np.isnan(odometer).all():
+        by_time |= time_used > 0.95
+    watched = plans.valuation_age[plan] - age
     settled = (watched > 1.5 * _years(plans)[plan]) & np.isinf(cover.cancel_age[plan])
-    timed = np.isfinite(plans.every_years[plan])
     edges = [
-        ("term", years_left, timed & (usage_used < 0.7 * dues) & ~(usage_left < 1)),
-        ("usage limit", usage_left, (_time_used(plans, services) < 0.7 * dues) & (years_left > 1)),
+        ("term", years_left, by_time & np.isfinite(plans.every_years[plan])),
+        ("usage limit", usage_left, (time_used < 0.7) & (years_left > 1)),
     ]
     followed = np.append(plan[1:] == plan[:-1], False)[: len(plan)]
     take_up, lapse = attendance.chances(plans.product[plan], services["turn"].to_numpy() + 1)
@@ -112,6 +119,14 @@ def fit_reach(
     return replace(usual, reach=reach, notes=tuple(notes))
 
 
+def _telling(services: pd.DataFrame) -> Flags:
+    """Measured gaps; or, with none, those of vehicles that came by time at the gap before."""
+    if services["measured"].any():
+        return services["measured"].to_numpy()
+    progress = services["progress"]
+    return (~services["first"] & (progress.shift() > 0.95) & (progress > 0.85)).to_numpy()
+
+
 def _reach(stretches: Floats, usual: float, left: Floats, chance: Floats, followed: Flags) -> float:
     def excess(reach: float) -> float:
         inside = np.searchsorted(stretches, left + reach, side="right") / len(stretches)
@@ -122,7 +137,8 @@ def _reach(stretches: Floats, usual: float, left: Floats, chance: Floats, follow
     # The smallest move that explains the excess as well as any, give or take chance.
     misses = np.abs([excess(reach) for reach in _REACHES])
     enough = _REACHES[misses <= misses.min() + 0.25 * np.sqrt(len(left))]
-    return float(enough[np.abs(enough - usual).argmin()])
+    least = -_ON_THE_DOT if excess(usual) < 0 else _ON_THE_DOT
+    return float(enough[np.abs(enough - least).argmin()])
 
 
 def _years(plans: Plans) -> Floats:

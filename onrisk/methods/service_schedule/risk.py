@@ -41,7 +41,7 @@ def _loadings(pricer: Pricer, rows: Ints, product: int) -> Floats:
 
     def cost(schedule: Schedule, walk: Walk) -> Floats:
         priced = pricer.price(rows, schedule.outlook(walk, pricer.delay))
-        return np.bincount(priced.quarter, priced.claims * priced.cost, book.future_quarters)
+        return priced.by_quarter(priced.claims * priced.cost, book.future_quarters).sum(axis=0)
 
     def late(change: float) -> Floats:
         schedule = replace(base, punctuality=base.punctuality.later(change))
@@ -52,7 +52,7 @@ def _loadings(pricer: Pricer, rows: Ints, product: int) -> Floats:
 
     walk = base.walk(book)
     expected = cost(base, walk)
-    changes = [
+    changes: list[Floats] = [
         (fast(_PACE_STEP) - fast(-_PACE_STEP)) * base.pace.error / (2 * _PACE_STEP),
         (late(_LATENESS_STEP) - late(-_LATENESS_STEP))
         * base.punctuality.error

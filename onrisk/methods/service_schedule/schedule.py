@@ -68,11 +68,9 @@ class Schedule:
         plans, cover = self.plans, book.cover.take(self.plans.contract)
         points = points_of(plans, self.points)
         until = np.minimum(until, cover.latest_end + 0.5)
+        prior: Floats = np.ones(points.shape)
         if self.paper:
-            tracks, prior = (
-                self.paper.drive(plans, points, until, usage_scale),
-                np.ones(points.shape),
-            )
+            tracks = self.paper.drive(plans, points, until, usage_scale)
         else:
             tracks = drive(plans, self.pace, points, until, usage_scale)
             usual = self.attendance.chances(plans.product, plans.turn.clip(1))[0]

@@ -67,6 +67,14 @@ class Wander:
         weights = np.linalg.solve(self.covariance(edges), cross).swapaxes(1, 2)
         return weights, np.diag(variances) - weights @ cross
 
+    def smoother(self, edges: Floats) -> Floats:
+        """Weights on the spells, summing to 1, that give the pace at the end of each."""
+        real = (np.diff(edges) > 0)[:, None]
+        fading = self.fading(edges[:, None, :] - edges[:, 1:, None])
+        cross = (self.level_sd**2 + self.drift_sd**2 * fading) * real
+        weights = np.linalg.solve(self.covariance(edges), cross.swapaxes(1, 2)).swapaxes(1, 2)
+        return weights / np.maximum(weights.sum(axis=2, keepdims=True), 1e-12)
+
     def refitted(self, edges: Floats, excess: Floats) -> tuple[Self, bool]:
         """The posterior mode, given the spells' log paces over trend; and whether it was found."""
         real, centre = np.diff(edges) > 0, np.log(astuple(Wander()))

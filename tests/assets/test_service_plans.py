@@ -1,0 +1,38 @@
+"""Service plans in a close."""
+
+import pytest
+from service_books import World, simulate
+from support import onrisk, write_book
+
+
+def table(book, name):
+    return onrisk("export", book, name).frame
+
+
+def test_the_demo_has_curves_and_take_up(closed_book):
+    summary = table(closed_book, "service_curve_summary").query("product == 'ALL'")
+    months = summary.set_index("statistic")["months"]
+    assert months["lower_quartile"] < months["median"] < months["upper_quartile"]
+    curves = table(closed_book, "service_curves").groupby("product")["survival"]
+    assert curves.is_monotonic_decreasing.to_dict() == dict.fromkeys(
+        ["ALL", "PLAN_42", "PLAN_60"], True
+    )
+    second = table(closed_book, "service_take_up").query("service == 2")
+    assert list(second["claimed"]) == pytest.approx([0.9, 0.9], abs=0.04)
+
+
+def verdicts(book):
+    onrisk("run", book, "--quarter", "2023Q4", "--select", "service_curve_is_current")
+    return table(book, "service_curve_is_current")
+
+
+def test_a_change_of_pace_is_a_warning(tmp_path):
+    for name, frame in simulate(World(shift=(-1.0, 1.5)), 1500)[0].items():
+        frame.to_parquet(tmp_path / f"{name}.parquet", index=False)
+    found = verdicts(tmp_path)
+    assert list(found["passed"]) == [False, False]
+    assert found["message"].str.contains("sooner than before").all()
+
+
+def test_a_book_without_plans_raises_no_warning(tmp_path):
+    assert list(verdicts(write_book(tmp_path, contracts=200))["passed"]) == [True]
