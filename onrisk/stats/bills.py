@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import log_ndtr, ndtr
+from scipy.special import log_ndtr
 
 from onrisk.arrays import Floats, Ints
 from onrisk.stats.glm import GlmFit, Matrix, Prior, fit_penalised
@@ -97,16 +97,20 @@ def fit_bills(
 
 def mean_paid(location: Floats, sigma: float, deductible: Floats, limit: Floats) -> Floats:
     """E[min(bill − deductible, limit) | bill > deductible], where log bill ~ N(location, σ²)."""
-    mean = np.exp(location + sigma**2 / 2)
 
-    def excess(threshold: Floats) -> tuple[Floats, Floats]:
-        # Far enough out, the normal tail underflows and leaves nothing to divide by.
-        margin = np.maximum((location - np.log(np.maximum(threshold, 1e-300))) / sigma, -30)
-        above = ndtr(margin)
-        return mean * ndtr(margin + sigma) - threshold * above, above
+    def margin(threshold: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return (location - np.log(threshold)) / sigma
 
-    paid, seen = excess(deductible) if np.any(deductible) else (mean, np.ones(1))
-    limited = np.isfinite(limit)
+    # In logs, since a deductible can lie so far out that hardly any bill is seen.
+    log_seen = log_ndtr(margin(deductible))
+
+    def excess(threshold: Floats) -> Floats:
+        """E[(bill − threshold)₊ | bill > deductible]."""
+        bills = np.exp(location + sigma**2 / 2 + log_ndtr(margin(threshold) + sigma) - log_seen)
+        return bills - threshold * np.exp(log_ndtr(margin(threshold)) - log_seen)
+
+    paid, limited = excess(deductible), np.isfinite(limit)
     if limited.any():
-        paid = paid - limited * excess(np.where(limited, deductible + limit, 0))[0]
-    return np.clip(paid / seen, 1e-6 * mean, limit)
+        paid = paid - limited * excess(deductible + np.where(limited, limit, 0))
+    return np.clip(paid, 1e-9, limit)

@@ -18,6 +18,7 @@ Matrix: TypeAlias = Floats | sparse.csr_array
 
 _FLAT_SD = 100.0  # on the log scale: no prior at all, yet collinear columns stay solvable
 _MAX_STEPS = 100
+_TUNING_STEPS = 25  # on a few rows the scale and the spreads can chase each other for ever
 _TOLERANCE = 1e-6  # squared length of the last step, in standard errors
 _MIN_DISPERSION = 1e-8
 
@@ -142,20 +143,22 @@ def fit_penalised(
     """Maximise the posterior by Newton's method, from an intercept of `level`.
 
     Each step passes over the data once, at O(rows · columns²); the priors' spreads are then learnt
-    on that step's quadratic approximation, at O(columns³).
+    on that step's quadratic approximation, at O(columns³). They and the scale are held after 25 steps.
     """
     centre, _ = _expand(priors, design.shape[1])
     coefficients = centre.copy()
     coefficients[0] = level
     parameters, converged = 1.0, False
     learnt = list(priors)
-    for _ in range(_MAX_STEPS):
+    for steps in range(_MAX_STEPS):
         predictor = offset + design @ coefficients
-        likelihood = likelihood.rescaled(predictor, parameters)
+        if tuning := steps < _TUNING_STEPS:
+            likelihood = likelihood.rescaled(predictor, parameters)
         score, weight = likelihood.derivatives(predictor)
         information = _gram(design, weight)
-        pull = design.T @ score + information @ (coefficients - centre)
-        learnt = _learn_spreads(information, pull, priors, learnt)
+        if tuning:
+            pull = design.T @ score + information @ (coefficients - centre)
+            learnt = _learn_spreads(information, pull, priors, learnt)
         _, precision = _expand(learnt, len(centre))
         covariance = _posterior_covariance(information, precision)
         parameters = float(len(centre) - precision @ np.diag(covariance))

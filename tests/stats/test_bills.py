@@ -27,3 +27,9 @@ def test_the_mean_paid_matches_quadrature(deductible, limit):
     expected = bill.expect(lambda x: min(x - deductible, limit), lb=deductible, conditional=True)
     paid = mean_paid(np.array([6.0]), 0.8, np.array([deductible]), np.array([limit]))
     assert paid == pytest.approx(expected, rel=1e-6)
+
+
+def test_the_mean_paid_survives_a_deductible_far_in_the_tail():
+    # There the log of the excess is nearly exponential, with mean σ² / (log deductible − location).
+    paid = mean_paid(np.log([2000.0]) - 200, 2.0, np.array([2000.0]), np.array([np.inf]))
+    assert paid == pytest.approx(2000 * 0.02 / 0.98, rel=1e-3)
