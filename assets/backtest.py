@@ -127,8 +127,8 @@ def backtest_periods(inputs: Inputs) -> pd.DataFrame:
 @step(tables.RANKING, group=GROUP, deps=["book", "backtest_scores"], optional=True)
 def method_ranking(inputs: Inputs) -> pd.DataFrame:
     scored = inputs.table("backtest_scores")
-    if scored.empty:
-        raise CannotFitError("No earlier quarter could be valued.")
+    if not (scored["contracts"] > 0).any():
+        raise CannotFitError("No earlier quarter-end has a forecast to score: see `backtest`.")
     return rank_methods(scored, inputs.book(), inputs.settings)
 
 

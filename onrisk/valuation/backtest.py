@@ -88,7 +88,9 @@ def score_rows(trial: Trial, scenarios: Floats | None) -> list[dict[str, Any]]:
             totals["actual_cost"][chosen], totals["expected_cost"][chosen]
         )
         result = labels | sums | _ratios(sums) | errors._asdict() | {"contracts": chosen.sum()}
-        if simulated is not None:
+        if not chosen.any():
+            result["note"] = "No contract had any time left to run, so there is nothing to score."
+        elif simulated is not None:
             result |= _distribution_scores(simulated[rows].sum(axis=0), sums["actual_cost"])
         results.append(result)
     return results
@@ -147,7 +149,8 @@ def rank_methods(scored: pd.DataFrame, book: Book, settings: Settings) -> pd.Dat
     so that one product's error cannot cancel another's.
     """
     selected = selected_methods(book.products, settings)
-    rows = scored.merge(book.products[["product", "kind"]])
+    on_risk = scored.groupby(["product", "valued_at"])["contracts"].transform("max") != 0
+    rows = scored[on_risk].merge(book.products[["product", "kind"]])
     rows["selected"] = rows["method"] == rows["product"].map(selected)
     sums = [*ACTUALS, *EXPECTATIONS[:2]]
     by_kind = rows.groupby(["kind", "method", "valued_at"])

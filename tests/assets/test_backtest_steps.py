@@ -118,3 +118,17 @@ def test_a_new_discount_rate_redoes_no_backtest_and_no_forecast(folder, closes):
     assert (
         tables["sensitivities"].present_value < closes[1][0]["sensitivities"].present_value
     ).all()
+
+
+def test_a_books_first_quarter_is_untested_and_says_so(folder, closes):
+    tables, _ = close(folder, TODAY.shift(-2), TABLES[:5])
+    assert tables["backtest"].note.str.contains("could not be valued").all()
+    assert len(tables["backtest"]) == 3 * (1 + 2 + 3)
+    assert tables["method_ranking"].empty
+    assert set(tables["backtest_periods"]["sample"]) == {"in"}
+    [finding] = tables["selected_method_has_not_drifted"].itertuples()
+    assert not finding.passed
+    assert "untested" in finding.message
+    assert not [
+        at for at in folder.glob("store/manifests/*/*/*") if "unexpectedly" in at.read_text()
+    ]

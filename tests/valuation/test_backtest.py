@@ -95,6 +95,15 @@ def test_scores_by_contract_leave_out_those_that_had_expired(trial):
     assert scores["cost_ratio"] == pytest.approx(400 / 341)
 
 
+def test_a_product_with_nothing_on_risk_is_not_scored_as_perfect(books):
+    ended = replace(books[0], contracts=books[0].contracts.assign(term_age=0.0))
+    runoff = Runoff.between(ended, replace(books[1], claims=books[1].claims[:0]), SLOW)
+    trial = Trial(runoff, "development", forecast_of(ended, [0], [1], [0.0], [0.0]), SETTINGS)
+    for scores in score_rows(trial, np.zeros((3, 10, 4))):
+        assert "crps" not in scores
+        assert "nothing to score" in scores["note"]
+
+
 def test_scenarios_are_thinned_as_a_poisson_count_would_be(trial, books):
     trial = replace(trial, forecast=forecast_of(books[0], [0], [2], [400], [400]))
     scenarios = np.zeros((3, 40_000, 4))
@@ -136,7 +145,9 @@ def test_a_method_gains_nothing_in_rank_by_missing_a_quarter(books):
             method=method, crps=values, actual_claims=1, expected_claims=2
         )
         for method, values in crps.items()
-    ).assign(actual_cost=3, expected_cost=2)
+    ).assign(actual_cost=3, expected_cost=2, contracts=9)
+    expired = scored[:1].assign(valued_at="2023Q1", contracts=0, crps=np.nan)
+    scored = pd.concat([scored, expired, scored[2:3].assign(valued_at="2023Q1", contracts=0)])
     ranks = rank_methods(scored, books[1], SETTINGS).set_index(["product", "method"])
     assert ranks["rank"]["A"].dropna().to_dict() == {
         "development": 1,
