@@ -16,6 +16,7 @@ from pipelines.commands.export import export
 from pipelines.commands.init import init
 from pipelines.commands.lineage import lineage
 from pipelines.commands.price import price
+from pipelines.commands.report import report
 from pipelines.commands.run import run
 from pipelines.commands.signoff import signoff
 from pipelines.commands.ui import ui
@@ -28,7 +29,21 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo, init, check, run, export, price, signoff, diff, lineage, verify, clean, ui):
+for command in (
+    demo,
+    init,
+    check,
+    run,
+    export,
+    price,
+    report,
+    signoff,
+    diff,
+    lineage,
+    verify,
+    clean,
+    ui,
+):
     app.command()(command)
 
 

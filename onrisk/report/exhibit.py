@@ -1,0 +1,99 @@
+"""The parts that the page is set from. All their text is plain, and is escaped when it is set."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from onrisk.report.pack import Pack
+from onrisk.report.palette import ACCENT
+from onrisk.tables import WHOLE_BOOK
+
+# Sums of unrounded floats differ in their last digits, and `movement` is rounded to the cent.
+TIE_ABSOLUTE, TIE_RELATIVE = 0.02, 1e-6
+
+
+@dataclass(frozen=True)
+class Span:
+    start: float
+    end: float
+    colour: str = ACCENT
+    is_thin: bool = False
+
+
+@dataclass(frozen=True)
+class Row:
+    """`style` is `total`, `heading` or `chosen`. `spans` and `mark` are drawn after the label."""
+
+    label: str
+    cells: Sequence[str] = ()
+    style: str = ""
+    swatch: str = ""
+    spans: Sequence[Span] = ()
+    mark: float | None = None
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table. If its rows have spans, they share one scale, which takes in zero.
+
+    `headers` begin with that of the labels. The columns numbered in `text` hold words, and those
+    in `hashes` hold hashes; the rest hold figures.
+    """
+
+    headers: Sequence[str]
+    rows: Sequence[Row]
+    plot_header: str = ""
+    text: Sequence[int] = ()
+    hashes: Sequence[int] = ()
+
+    @property
+    def has_plot(self) -> bool:
+        return any(row.spans for row in self.rows)
+
+    def position(self, value: float) -> float:
+        """Across the plot, from 0 to 100."""
+        ends = [end for row in self.rows for span in row.spans for end in (span.start, span.end)]
+        marks = [row.mark for row in self.rows if row.mark is not None]
+        least, most = min(0, *ends, *marks), max(0, *ends, *marks)
+        return round(2 + 96 * (value - least) / (most - least or 1), 2)
+
+
+@dataclass(frozen=True)
+class Tie:
+    """A figure as an exhibit's own table gives it, beside the same figure in `reserves`."""
+
+    what: str
+    found: float
+    column: str
+    in_reserves: float
+
+    @classmethod
+    def of(cls, pack: Pack, what: str, found: float, column: str = "present_value") -> "Tie":
+        return cls(what, float(found), column, float(pack.whole[column]))
+
+    @property
+    def holds(self) -> bool:
+        return bool(np.isclose(self.found, self.in_reserves, TIE_RELATIVE, TIE_ABSOLUTE))
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    """`sentence` says what the data shows, and `remarks` how to read it. `chart` is SVG."""
+
+    sentence: str
+    chart: str = ""
+    grids: Sequence[Grid] = ()
+    remarks: Sequence[str] = ()
+    ties: Sequence[Tie] = ()
+
+
+def product_row(
+    pack: Pack,
+    product: str,
+    cells: Iterable[str],
+    spans: Sequence[Span] = (),
+) -> Row:
+    is_total = product == WHOLE_BOOK
+    style, swatch = ("total", "") if is_total else ("", pack.colour(product))
+    return Row(pack.label(product), list(cells), style, swatch, spans)
