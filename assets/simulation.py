@@ -5,9 +5,9 @@ import pandas as pd
 from assets.fits import FITS, FORECASTS
 from onrisk.arrays import Floats
 from onrisk.tables import Column, Table
-from onrisk.valuation.simulation import outcomes, simulate
+from onrisk.valuation.simulation import outcomes, simulate, stray_means
 from resources.inputs import Inputs
-from resources.steps import step
+from resources.steps import Finding, check, step
 
 SCENARIOS = Table(
     "scenarios",
@@ -36,3 +36,18 @@ def simulated_costs(inputs: Inputs) -> dict[str, Floats]:
 @step(SCENARIOS, group="simulation", deps=["book", "simulated_costs", "future_claims"])
 def scenarios(inputs: Inputs) -> pd.DataFrame:
     return outcomes(inputs.book(), inputs.model("simulated_costs"), inputs.table("future_claims"))
+
+
+@check("scenarios", deps=["reserves"])
+def scenarios_centre_on_the_reserve(inputs: Inputs) -> list[Finding]:
+    """Each product's scenarios average to its best estimate, within sampling error."""
+    best = inputs.table("reserves").set_index("product")["present_value"]
+    return [
+        Finding(
+            False,
+            f"The scenarios of {product} average {mean:,.0f}, against a best estimate of "
+            f"{best[product]:,.0f}. Its fit is too uncertain for either to be relied on: "
+            "see method_comparison.",
+        )
+        for product, mean in stray_means(inputs.table("scenarios"), best).items()
+    ] or [Finding(True, "The scenarios average to the best estimates.")]

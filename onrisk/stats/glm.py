@@ -143,7 +143,8 @@ def fit_penalised(
     """Maximise the posterior by Newton's method, from an intercept of `level`.
 
     Each step passes over the data once, at O(rows · columns²); the priors' spreads are then learnt
-    on that step's quadratic approximation, at O(columns³). They and the scale are held after 25 steps.
+    on that step's quadratic approximation, at O(columns³).
+    They and the scale are held after 25 steps.
     """
     centre, _ = _expand(priors, design.shape[1])
     coefficients = centre.copy()

@@ -67,6 +67,18 @@ def outcomes(book: Book, costs: Mapping[str, Floats], future_claims: pd.DataFram
     return pd.concat(frames, names=["product", "scenario"]).reset_index()
 
 
+def stray_means(scenarios: pd.DataFrame, best_estimates: pd.Series) -> pd.Series:
+    """The mean present values that miss their product's best estimate by more than chance.
+
+    That takes 5 standard errors and 1%. It happens when a method's errors are so wide that its mean
+    rests on outcomes too rare to be drawn. Scenarios with no claim at all show nothing either way.
+    """
+    outcome = scenarios.groupby("product")["present_value"]
+    mean, best = outcome.mean().align(best_estimates, join="left")
+    gap = (mean - best).abs()
+    return mean[(gap > 5 * outcome.sem()) & (gap > 0.01 * best) & (mean > 0)]
+
+
 def _quarterly_ratio(
     quarter: pd.Series, top: pd.Series, bottom: pd.Series, quarters: int
 ) -> Floats:

@@ -9,7 +9,7 @@ from onrisk.book.loading import book_from_frames
 from onrisk.book.settings.root import Settings
 from onrisk.methods.base import Forecast, Method, Risk
 from onrisk.valuation.amounts import inflated, present_value
-from onrisk.valuation.simulation import outcomes, simulate
+from onrisk.valuation.simulation import outcomes, simulate, stray_means
 
 CALM = {"inflation_sd": 0, "calendar_sd": 0}
 
@@ -97,3 +97,14 @@ def test_the_seed_decides_the_scenarios(book):
     one, again, other = (log_costs(book, forecast, valuation={"seed": seed}) for seed in (1, 1, 2))
     assert (one == again).all()
     assert (one != other).all()
+
+
+def test_a_mean_that_rests_on_outcomes_never_drawn_is_flagged(book):
+    loadings = np.zeros((3, book.future_quarters, 1))
+    loadings[:2] = [[[0.3]], [[8.0]]]
+    forecast = forecast_of(book, 1e6, loadings=loadings)
+    costs = {name: simulate(Given(), book, forecast, name, Settings(), 500) for name in "ABC"}
+    cells = forecast.cells.assign(expected_cost=1.0, present_value=1.0)
+    each = inflated(forecast.cells, 0.05).sum() / 2
+    best = pd.Series({"A": each, "B": each, "C": 0, "ALL": 2 * each})
+    assert set(stray_means(outcomes(book, costs, cells), best).index) == {"B", "ALL"}
