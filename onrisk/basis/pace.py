@@ -40,6 +40,7 @@ class PaceDesign:
             Term("pace by product", (Prior(np.eye(self.products), 0.05),)),
             *factor_terms(self.factors, "pace"),
             Term("pace by date of sale", drift),
+            Term("pace of those read early", (Prior(np.eye(1), 0.05),)),
             Term("spread of pace", (Prior.fixed(0.4),), np.log(Wander().spread)),
             Term("shape of pace", (Prior.fixed(0.07, BUMPS),)),
         ]
@@ -51,6 +52,7 @@ class PaceDesign:
             sparse.eye_array(self.products, format="csr")[product],
             self.factors.matrix(book.factors.iloc[vehicles.contract]),
             hats(vehicles.sold, self.sale_knots),
+            sparse.csr_array(vehicles.eagerness[:, None]),
         ]
         return sparse.hstack(blocks, format="csr")
 

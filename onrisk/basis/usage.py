@@ -13,7 +13,7 @@ from onrisk.book.known import Book
 from onrisk.book.settings.root import Settings
 from onrisk.stats.bell import BUMPS, Bell
 from onrisk.stats.paths import Paths
-from onrisk.stats.penalised import maximise
+from onrisk.stats.penalised import centre_of, maximise
 from onrisk.stats.wander import Wander, fit_wander
 
 _USUAL_PACE = {"km": 18_000.0, "mi": 11_000.0, "h": 1_000.0}
@@ -78,8 +78,7 @@ def fit_usage(book: Book, settings: Settings) -> UsageModel:
     read = vehicles.take(rows[:: len(rows) // _MOST_VEHICLES + 1])
     design = PaceDesign.of(book, vehicles, _typical_pace(book, read, settings))
     matrix = design.matrix(book, read)
-    start = np.concatenate([np.broadcast_to(term.centre, term.size) for term in design.terms()])
-    model, converged = UsageModel(design, start, Wander(), len(rows)), True
+    model, converged = UsageModel(design, centre_of(design.terms()), Wander(), len(rows)), True
     if len(rows):
         model, _ = _with_pace(model, matrix, read)
         model, wander_converged = model.with_wander(book, read, _MOST_FOLLOWED)

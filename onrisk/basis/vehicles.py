@@ -5,16 +5,18 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from onrisk.arrays import Floats, Ints
 from onrisk.book.known import Book
 from onrisk.stats.wander import Trips
 
 #: A younger vehicle's odometer shows its delivery, not its driver.
-YOUNGEST_READING = 0.15
+_YOUNGEST_READING = 0.15
 _MOST_READINGS = 7
 _SHORTEST_LEG = 0.25
 _NEAR_SALE = 0.08
+_QUARTERS_TO_FIRST_VISIT = 8
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Vehicles:
     contract: Ints
     age: Floats
     sold: Floats
+    eagerness: Floats
     trips: Trips
 
     @classmethod
@@ -40,12 +43,33 @@ class Vehicles:
         resold = np.full(len(first), -np.inf)
         used = (contracts["term_from"] == "sale").to_numpy()
         np.maximum.at(resold, vehicle[used], (age[vehicle] + sold)[used])
-        return cls(first, age, sold[first], _trips(book.readings, resold))
+        readings = book.readings
+        readings = readings[(readings["age"] >= _YOUNGEST_READING) & (readings["odometer"] > 0)]
+        eagerness = _eagerness(readings, np.minimum(age, -sold[first]))
+        return cls(first, age, sold[first], eagerness, _trips(readings, resold))
 
     def take(self, rows: Ints) -> Self:
-        return type(self)(
-            self.contract[rows], self.age[rows], self.sold[rows], self.trips.take(rows)
-        )
+        columns = (self.contract, self.age, self.sold, self.eagerness)
+        contract, age, sold, eagerness = (column[rows] for column in columns)
+        return type(self)(contract, age, sold, eagerness, self.trips.take(rows))
+
+
+def _eagerness(readings: pd.DataFrame, years_held: Floats) -> Floats:
+    """Heckman's correction, for services that fall due on distance.
+
+    Of the vehicles sold lately, those read already may be the hard-driven. They get the mean
+    normal score of the top p, where p is the share read so far of those that will be. The rest get
+    what balances that.
+    """
+    read, at_sale = np.zeros((2, len(years_held)), bool)
+    read[readings["vehicle"][readings["source"].isin(["odometer", "service"])]] = True
+    at_sale[readings["vehicle"][readings["source"] == "sale"]] = True
+    band = np.clip(4 * years_held, 0, _QUARTERS_TO_FIRST_VISIT).astype(int)
+    shares = np.bincount(band, read & ~at_sale) / (np.bincount(band, ~at_sale) + 1e-6)
+    so_far = np.clip(shares / max(shares[-1], 1e-6), 0.01, 1)
+    top = np.exp(-(ndtri(so_far) ** 2) / 2) / np.sqrt(2 * np.pi) / so_far
+    rest = -top * shares / np.maximum(1 - shares, 0.01)
+    return np.where(at_sale, 0, np.where(read, top[band], rest[band]))
 
 
 def _trips(readings: pd.DataFrame, resold: Floats) -> Trips:
@@ -53,7 +77,6 @@ def _trips(readings: pd.DataFrame, resold: Floats) -> Trips:
 
     Close readings add little but rounding error, and a hundred would cost as much as they number.
     """
-    readings = readings[(readings["age"] >= YOUNGEST_READING) & (readings["odometer"] > 0)]
     vehicle = readings["vehicle"].to_numpy(int)
     age, odometer = (readings[name].to_numpy(float) for name in ("age", "odometer"))
     key = vehicle * 1000.0 + age

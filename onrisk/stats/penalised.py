@@ -94,6 +94,11 @@ def spans(terms: Sequence[Term]) -> dict[str, slice]:
     return {term.name: slice(end - term.size, end) for term, end in zip(terms, ends, strict=True)}
 
 
+def centre_of(terms: Sequence[Term]) -> Floats:
+    """The values that the priors expect."""
+    return np.concatenate([np.broadcast_to(term.centre, term.size) for term in terms])
+
+
 def hats(points: Floats, knots: Floats) -> sparse.csr_array:
     """Weights that interpolate between knots, a row a point, and are flat beyond the ends."""
     position = np.interp(points, knots, np.arange(len(knots)))
@@ -124,7 +129,7 @@ def maximise(
     """
     priors = [prior for term in terms for prior in term.priors]
     root = linalg.block_diag(*(np.hstack([prior.root for prior in term.priors]) for term in terms))
-    centre = np.concatenate([np.broadcast_to(term.centre, term.size) for term in terms])
+    centre = centre_of(terms)
 
     def objective(coefficients: Floats) -> tuple[float, Floats]:
         value, gradient = likelihood(centre + root @ coefficients)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
+from scipy.special import log_softmax
 
 from onrisk.arrays import Floats, Ints
 from onrisk.basis.pace import PaceSample
@@ -17,7 +18,7 @@ from onrisk.methods.usage_frailty.model import Model, warranties
 from onrisk.stats.paths import Paths
 
 _SHARD = 4000
-_REACH = 3.9  # standard deviations
+_REACH, _REACH_IF_READ = 3.9, 3.3  # standard deviations
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -48,7 +49,7 @@ class Fleet:
 
 
 def fleets(book: Book, model: Model, vehicles: Vehicles) -> list[Fleet]:
-    """Shards of a fixed size. Vehicles are dealt round, so each shard is a fair sample of its kind."""
+    """Shards of a fixed size, with vehicles dealt round so that all are about as much work."""
     contracts, rows = book.contracts, warranties(book)
     vehicle, origin = contracts["vehicle"].to_numpy(), term_origin(contracts)
     claims = book.claims[book.claims["kind"] == WARRANTY]
@@ -99,8 +100,8 @@ def _members(labels: Ints, count: int) -> list[Ints]:
 class Grid:
     """Paths for a fleet's contracts, and what gives each vehicle's paths their prior weights.
 
-    For a vehicle that was read, `sample` is its first reading and `log_weights` are Gauss-Hermite's
-    on what is still unknown. For one that was not, `sample` is the nodes, weighed by their density.
+    For a vehicle that was read, `sample` is its first reading and `log_weights` are normal, on
+    what is still unknown. For one that was not, `sample` is the nodes, weighed by their density.
     """
 
     paths: Paths
@@ -111,19 +112,21 @@ class Grid:
 def lay_grid(
     fleet: Fleet, model: Model, nodes: int, staggered: bool = False, usage_scale: float = 1.0
 ) -> Grid:
-    """`staggered` shifts each unread vehicle's nodes, so that their errors cancel in a fit."""
+    """`staggered` shifts each vehicle's nodes, so that their errors cancel in a fit."""
     vehicles, wander = fleet.vehicles, model.usage.wander
     means = model.usage.means(fleet.pace_matrix)
+    shift = (vehicles.contract[:, None] * _GOLDEN) % 1 if staggered else np.array([[0.5]])
+    count = nodes // 2 + 1 if fleet.is_read else nodes if fleet.pace_matters else 1
+    even = 2 * (np.arange(count) + shift) / count - 1
     if fleet.is_read:
-        points, weights = np.polynomial.hermite_e.hermegauss(nodes // 3 + 1)
-        scores = points[None]
+        scores = _REACH_IF_READ * even
         sample = PaceSample.first_readings(fleet.pace_matrix, vehicles, wander)
+        log_weights = log_softmax(-(scores**2) / 2, axis=1)
     else:
-        weights = np.ones(nodes if fleet.pace_matters else 1)
-        shift = (vehicles.contract[:, None] * _GOLDEN) % 1 if staggered else np.array([[0.5]])
-        scores = _REACH * (2 * (np.arange(len(weights)) + shift) / len(weights) - 1)
+        scores = _REACH * even
         paces = means[:, None] + wander.spread * scores
         sample = PaceSample(fleet.pace_matrix, paces, np.ones((len(means), 1)))
+        log_weights = np.zeros(count)
     paths = Paths.through(vehicles.trips, means, wander, vehicles.age, scores, usage_scale)
     head_start = (vehicles.age[fleet.owner] - fleet.today)[:, None]
-    return Grid(replace(paths.take(fleet.owner), head_start=head_start), sample, np.log(weights))
+    return Grid(replace(paths.take(fleet.owner), head_start=head_start), sample, log_weights)

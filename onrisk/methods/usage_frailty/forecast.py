@@ -34,7 +34,7 @@ class Outlook:
 
 @dataclass(frozen=True)
 class FleetForecast:
-    """`slopes[p, q]` is the gradient, in the model's values, of product p's cost in quarter q + 1."""
+    """`slopes[p, q]` is the gradient in the model's values of product p's cost in quarter q + 1."""
 
     cells: pd.DataFrame
     past: pd.DataFrame

@@ -9,7 +9,9 @@ from scipy import linalg, sparse
 
 from onrisk.arrays import Floats, Ints
 from onrisk.basis.pace import factor_terms
+from onrisk.basis.severity import Severity
 from onrisk.book.known import Book
+from onrisk.methods.usage_frailty.surface import Wear
 from onrisk.stats.design import Design
 from onrisk.stats.penalised import Prior, Term, hats, hats_at
 
@@ -34,12 +36,12 @@ class ContractEffects:
         return cls(len(book.products), Design.of(_factors(book).iloc[rows]), vintages)
 
     def terms(self, level: float) -> list[Term]:
-        each_year = Prior(np.eye(len(self.vintages)), 0.03, 2.0, heavy_tails=True)
+        each_year = Prior(np.eye(len(self.vintages)), 0.02, 2.0, heavy_tails=True)
         return [
             Term("level", (Prior.fixed(3.0),), level),
             Term("product", (Prior(np.eye(self.products), 0.2),)),
             *factor_terms(self.factors, "claims"),
-            Term("vintage", (each_year, Prior.line(self.vintages, 0.01, 2.0))),
+            Term("vintage", (each_year, Prior.line(self.vintages, 0.003, 2.0))),
         ]
 
     def matrix(self, book: Book) -> sparse.csr_array:
@@ -55,7 +57,7 @@ class ContractEffects:
 
 
 def _factors(book: Book) -> pd.DataFrame:
-    """Bills under the deductible are never seen, so one that varies within a product is a factor."""
+    """Bills under a deductible are never seen, so one that varies in a product is a factor."""
     deductible = book.contracts["deductible"].astype(float).fillna(0)
     varies = deductible.groupby(book.contracts["product_index"]).nunique().max() > 1
     return book.factors.assign(deductible=deductible) if varies else book.factors
@@ -63,22 +65,25 @@ def _factors(book: Book) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class TimeEffects:
-    """A curve a product over its term, one over time since sale, the season and the calendar.
+    """Curves over age, each product's term and time since sale; the season and the calendar.
 
     The products' curves keep fitted and actual claims in balance by product and age, and take up
     what the model leaves out, such as vehicles scrapped. Product p's has `legs[p]` equal legs from
     `first[p]` to `last[p]` years into its term. The calendar has a passing shock for each of the
-    `quarters` past, and a level that walks on into the future.
+    `quarters` past, and a level that walks on into the future about `leverage`: inflation lifts
+    more bills over the deductible.
     """
 
+    ageing: Wear
     first: Floats
     last: Floats
     legs: Ints
     quarters: int
     years: Floats
+    leverage: Floats
 
     @classmethod
-    def of(cls, book: Book, rows: Ints) -> Self:
+    def of(cls, book: Book, rows: Ints, claims: pd.DataFrame, severity: Severity) -> Self:
         contracts, cover = book.contracts.iloc[rows], book.cover.take(rows)
         product, origin = contracts["product_index"].to_numpy(), term_origin(contracts)
         today = contracts["valuation_age"].to_numpy()
@@ -92,21 +97,23 @@ class TimeEffects:
         legs[np.argsort(-sold, kind="stable")[_MOST_CURVES:]] = 0
         longest = max(float((today - cover.sale_age).max()), 0.25)
         years = np.arange(-np.ceil(longest), min(book.future_quarters / 4, 10) + 1)
-        return cls(first, last, legs, int(4 * longest) + 2, years)
+        leverage = _elasticity(book, claims) * np.log(severity.price_level(years))
+        return cls(Wear.of(claims["age"]), first, last, legs, int(4 * longest) + 2, years, leverage)
 
     def terms(self) -> list[Term]:
         knots = map(np.linspace, self.first, self.last, self.legs + 1)
         curves = linalg.block_diag(*(Prior.walk(ages, 1.0).root for ages in knots))
         return [
+            self.ageing.term("age"),
             Term("product by age", (Prior(curves, 0.05),)),
             Term("time since sale", (Prior.walk(np.log(_SINCE_SALE), 0.04),)),
-            Term("calendar level", (Prior.walk(self.years, 0.015, 3.0),)),
+            Term("calendar level", (Prior.walk(self.years, 0.007, 2.0),), self.leverage),
             Term("season", (Prior(np.eye(4) - 0.25, 0.05),)),
             Term("calendar shock", (Prior(np.eye(self.quarters), 0.03, 2.0),)),
         ]
 
     def matrix(
-        self, product: Ints, into_term: Floats, since_sale: Floats, quarter: Ints
+        self, product: Ints, age: Floats, into_term: Floats, since_sale: Floats, quarter: Ints
     ) -> sparse.csr_array:
         """A row a spell. Quarter 0 ends on the valuation date; later ones have no known shock."""
         along = (into_term - self.first[product]) / np.maximum(self.last - self.first, 1e-9)[
@@ -121,11 +128,23 @@ class TimeEffects:
             sparse.eye_array(len(steps), self.quarters, format="csr"),
         ]
         blocks = [
+            hats(self.ageing.position(age), self.ageing.knots),
             hats_at(position, int((self.legs + 1).sum())),
             hats(since_sale, _SINCE_SALE),
             sparse.hstack(calendar, format="csr")[quarter - steps[0]],
         ]
         return sparse.hstack(blocks, format="csr")
+
+
+def _elasticity(book: Book, claims: pd.DataFrame) -> float:
+    """The rise in the log number of claims for one in log prices: the density of the log bill at
+    the deductible. It is read from two bands just above, and extrapolated."""
+    deductible = book.contracts["deductible"].to_numpy(float, na_value=0)[claims["contract"]]
+    narrow, wide = (
+        np.mean(claims["amount"].to_numpy() < deductible * np.expm1(width)) / width
+        for width in (0.25, 0.5)
+    )
+    return float(np.clip(2 * narrow - wide, 0, 1))
 
 
 def term_origin(contracts: pd.DataFrame) -> Floats:

@@ -90,7 +90,7 @@ class History:
             fleet.owner[spells.contract],
             claim_spell,
             fleet.matrix,
-            model.surface.matrix(model.usage.wander),
+            model.surface.matrix(),
             grid.sample,
             fleet.is_read,
             grid.log_weights,

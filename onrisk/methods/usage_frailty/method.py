@@ -20,7 +20,7 @@ from onrisk.methods.usage_frailty.fleet import Fleet, fleets
 from onrisk.methods.usage_frailty.forecast import FleetForecast, Outlook, forecast_fleet
 from onrisk.methods.usage_frailty.model import Model
 from onrisk.methods.usage_frailty.spells import Calendar
-from onrisk.stats.penalised import Fit, maximise, spans
+from onrisk.stats.penalised import Fit, centre_of, maximise, spans
 
 _FEW_CLAIMS = 300
 
@@ -39,13 +39,8 @@ class UsageFrailty(Method):
     @classmethod
     def fit(cls, book: Book, basis: Basis, settings: Settings) -> Self:
         """Fit roughly on paths from the readings alone, lay the paths afresh, and fit again."""
-        if not (book.claims["kind"] == WARRANTY).any():
-            raise CannotFitError(
-                f"No warranty claim was reported by {book.valuation_date}, so the claim rate is "
-                "unknown. Value a later quarter, or add the claims of an older book."
-            )
         nodes, vehicles = settings.usage_frailty.nodes, Vehicles.of(book)
-        model = Model.of(book, basis.usage)
+        model = Model.of(book, basis.usage, basis.severity)
         shards = fleets(book, model, vehicles)
         rough = _fit(book, basis, model, shards, nodes, None, 3.0)
         usage = model.usage.with_values(model.layout().parameters(rough.values).pace)
@@ -58,7 +53,7 @@ class UsageFrailty(Method):
                 "method under [methods]."
             )
         model = replace(model, usage=usage.with_values(model.layout().parameters(fit.values).pace))
-        notes = usage_notes(book, usage, vehicles)
+        notes = usage_notes(book, usage, vehicles) + _cautions(book)
         if not settled:
             notes.append("The fit of how usage wanders did not converge.")
         calendar_sd = fit.scale(model.terms(), "calendar shock")
@@ -76,8 +71,8 @@ class UsageFrailty(Method):
             usage_scale,
             float(np.exp(self.calendar_sd**2 / 2)),
             len(book.products),
-            _past(book, self.model),
-            Calendar(1, book.quarter_edges(0, book.future_quarters)),
+            Calendar.past(book, self.model),
+            Calendar.future(book),
             basis.delay,
             basis.cancellation,
             basis.severity,
@@ -119,9 +114,9 @@ def _fit(
 ) -> Fit:
     layout, terms = model.layout(), model.terms()
     histories = basis.pool.map(
-        likelihood.History.for_fit, shards, model, _past(book, model), basis.delay, nodes
+        likelihood.History.for_fit, shards, model, Calendar.past(book, model), basis.delay, nodes
     )
-    guess = np.concatenate([np.broadcast_to(term.centre, term.size) for term in terms])
+    guess = centre_of(terms)
     guess[: len(model.usage.values)] = model.usage.values
     with basis.pool.hold(histories) as over:
 
@@ -135,8 +130,18 @@ def _fit(
         return maximise(objective, information, terms, start or guess, tolerance)
 
 
-def _past(book: Book, model: Model) -> Calendar:
-    return Calendar(1 - model.time.quarters, book.quarter_edges(-model.time.quarters, 0))
+def _cautions(book: Book) -> list[str]:
+    claims = book.claims[book.claims["kind"] == WARRANTY]
+    notes = []
+    if len(claims) < _FEW_CLAIMS:
+        notes.append(
+            f"With {len(claims)} claims, how the claim rate varies with age and usage is mostly "
+            "assumed."
+        )
+    claimed = book.products["product"].isin(book.contracts["product"].iloc[claims["contract"]])
+    if len(silent := book.products["product"][(book.products["kind"] == WARRANTY) & ~claimed]):
+        notes.append(f"With no claim yet, {', '.join(silent)} borrows the rate of other products.")
+    return notes
 
 
 def _in_order(frames: list[pd.DataFrame]) -> pd.DataFrame:

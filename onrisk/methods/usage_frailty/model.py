@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from onrisk.arrays import Floats, Ints
+from onrisk.basis.severity import Severity
 from onrisk.basis.usage import UsageModel
 from onrisk.book.known import Book
 from onrisk.book.schemas import WARRANTY
@@ -42,17 +43,17 @@ class Model:
     level: float
 
     @classmethod
-    def of(cls, book: Book, usage: UsageModel) -> Self:
+    def of(cls, book: Book, usage: UsageModel, severity: Severity) -> Self:
         rows = warranties(book)
         cover, today = book.cover.take(rows), book.contracts["valuation_age"].to_numpy()[rows]
         years = np.maximum(np.minimum(cover.latest_end, today) - cover.earliest_start, 0).sum()
-        claims = int((book.claims["kind"] == WARRANTY).sum())
+        claims = book.claims[book.claims["kind"] == WARRANTY]
         return cls(
             usage,
             ContractEffects.of(book, rows),
-            TimeEffects.of(book, rows),
-            Surface.of(book, usage.design.typical, usage.vehicles_read > 0),
-            float(np.log(claims / max(years, 0.01))),
+            TimeEffects.of(book, rows, claims, severity),
+            Surface.of(claims, usage.design.typical, usage.vehicles_read > 0),
+            float(np.log(len(claims) / max(years, 0.01))),
         )
 
     def _parts(self) -> list[list[Term]]:
@@ -69,7 +70,7 @@ class Model:
 
     def layout(self) -> "Layout":
         sizes = [sum(term.size for term in part) for part in self._parts()]
-        return Layout(np.cumsum(sizes)[:-1], self.surface.matrix(self.usage.wander))
+        return Layout(np.cumsum(sizes)[:-1], self.surface.matrix())
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from onrisk.arrays import Floats, Ints
+from onrisk.book.known import Book
 from onrisk.methods.usage_frailty.fleet import Fleet
 from onrisk.methods.usage_frailty.model import Model, Parameters
 from onrisk.stats.paths import Paths
+
+_LEAN = 0.05  # years
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,14 @@ class Calendar:
 
     first: int
     edges: Floats
+
+    @classmethod
+    def past(cls, book: Book, model: Model) -> Self:
+        return cls(1 - model.time.quarters, book.quarter_edges(-model.time.quarters, 0))
+
+    @classmethod
+    def future(cls, book: Book) -> Self:
+        return cls(1, book.quarter_edges(0, book.future_quarters))
 
     def index(self, years: Floats) -> Ints:
         return np.clip(np.searchsorted(self.edges, years, "right") - 1, 0, len(self.edges) - 2)
@@ -67,9 +78,10 @@ class Spells:
         leaves = np.minimum(end.astype(np.float32)[contract], closes[:, None], dtype=np.float32)
         enters = np.maximum(start.astype(np.float32)[contract], opens[:, None], dtype=np.float32)
         age = np.maximum(fleet.today[contract] + (opens + closes) / 2, 0)
-        cells = model.surface.cells(age, paths.usage_of(contract, age), paths.wander)
+        cells = model.surface.cells(*_usage_and_pace(fleet, paths, contract, age))
         matrix = model.time.matrix(
             fleet.product[contract],
+            age,
             age - fleet.term_origin[contract],
             age - fleet.cover.sale_age[contract],
             step + calendar.first,
@@ -120,6 +132,22 @@ class Spells:
             gather(weights[rows], self.cells[rows], len(surface)) @ surface,
         ]
         return np.hstack(blocks)
+
+
+def _usage_and_pace(
+    fleet: Fleet, paths: Paths, contract: Ints, age: Floats
+) -> tuple[Floats, Floats]:
+    """Pace is since the vehicle last changed hands, and leans on the time before that at first."""
+    trips, clock = fleet.vehicles.trips, paths.wander.clock
+    vehicle_age = age + paths.head_start[contract, 0]
+    bought, odometer = (
+        (trips.handovers * column).max(axis=1)[fleet.owner[contract]]
+        for column in (trips.ages, trips.odometers)
+    )
+    forgotten = np.where(vehicle_age > bought, 1 - _LEAN / np.maximum(bought, _LEAN), 0)
+    usage = paths.usage_of(contract, age)
+    time = np.maximum(clock(vehicle_age) - forgotten * clock(bought), 1e-9)
+    return usage, (usage - (forgotten * odometer)[:, None]) / time[:, None]
 
 
 def claim_times(fleet: Fleet) -> Floats:
