@@ -30,7 +30,8 @@ def findings_step(steps: Steps) -> Step:
         readers |= more
     sources = {name: step for name, step in steps.items() if name not in readers}
     compute = partial(_findings, sources)
-    code = (Path(__file__),)
+    # A new step must show here, though nothing that was read before has changed.
+    code = (Path(__file__), *dict.fromkeys(step.code[0] for step in sources.values()))
     return Step("findings", "marts", FINDINGS.description, compute, (*sources,), code, FINDINGS)
 
 
@@ -45,6 +46,9 @@ def _findings(sources: Steps, inputs: Inputs) -> pd.DataFrame:
         elif sources[name].checks:
             tests = inputs.arrow(name).to_pylist()
             said += [("passed" if test["passed"] else "warning", test["message"]) for test in tests]
-        rows += [(level, name, name in behind, message) for level, message in said]
+        rows += [
+            (level, name, name in behind and not manifest.refusal, message)
+            for level, message in said
+        ]
     rows.sort(key=lambda row: LEVELS.index(row[0]))
     return pd.DataFrame(rows, columns=FINDINGS.names).drop_duplicates(["level", "message"])

@@ -40,7 +40,7 @@ def full_close(steps: Steps, settings: Settings) -> list[str]:
         about = [dep for dep in step.deps if dep in all_methods or dep in skipped]
         if step.optional and about and skipped.issuperset(about):
             skipped.add(name)
-    return steps_for(steps, [name for name in steps if name not in skipped], settings)
+    return [name for name in steps if name not in skipped]
 
 
 def _selected(settings: Settings) -> set[str]:

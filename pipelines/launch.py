@@ -1,6 +1,5 @@
 """Closing a quarter from the command line, by the same job that the UI launches."""
 
-import warnings
 from typing import TYPE_CHECKING
 
 from assets.plan import plan
@@ -32,12 +31,9 @@ def close_quarter(book: OpenBook, quarter: Quarter, select: str | None = None) -
 def _launch(book: OpenBook, quarter: Quarter, due: list[str], select: str | None) -> None:
     import dagster as dg
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", dg.PreviewWarning)
-        warnings.simplefilter("ignore", dg.BetaWarning)
-        from assets.graph.nodes import PUBLICATION, SELECT_TAG
-        from pipelines.automation import add_partitions
-        from pipelines.definitions import defs
+    from assets.graph.nodes import PUBLICATION, SELECT_TAG
+    from pipelines.automation import add_partitions
+    from pipelines.definitions import defs
 
     steps = [book.close.steps[name] for name in due]
     job = defs.resolve_job_def("close_quarter").get_subset(

@@ -15,15 +15,17 @@ LIBRARIES = (
     "charset-normalizer",
     "duckdb",
     "great-expectations",
+    "jinja2",
+    "matplotlib",
     "numba",
     "numpy",
     "pandas",
     "pyarrow",
     "python-calamine",
-    "scikit-learn",
     "scipy",
     "xgboost",
     "xgboost-cpu",
+    "xlsxwriter",
 )
 
 _IMPORT = re.compile(r"^\s*from ((?:onrisk|resources|assets)[\w.]*) import (\([^)]*\)|.*)", re.M)

@@ -25,7 +25,7 @@ class Outcome:
     def frame(self):
         assert self.status == 0, self.err
         text = {"product": str, "contract_id": str}
-        return pd.read_csv(io.StringIO(self.out), dtype=text, float_precision="round_trip")
+        return pd.read_csv(io.StringIO(self.out), dtype=text)
 
 
 def onrisk(*arguments, expect=0):

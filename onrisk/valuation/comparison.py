@@ -5,15 +5,33 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from onrisk.basis.bundle import Basis
 from onrisk.book.known import Book
 from onrisk.book.settings.root import Settings
+from onrisk.errors import CannotFitError
 from onrisk.methods.base import Forecast
 from onrisk.methods.registry import METHODS
-from onrisk.methods.selection import selected_methods
+from onrisk.methods.selection import compared_methods, selected_methods
 from onrisk.tables import WHOLE_BOOK
 from onrisk.valuation.amounts import inflated, inflation_of, present_value
 
 FIGURES = ["expected_claims", "expected_cost", "present_value"]
+
+
+def best_estimates(book: Book, settings: Settings) -> pd.DataFrame:
+    """`method_comparison` without a store: the selected methods, and `methods.compare`."""
+    basis, parts = Basis(book, settings), []
+    for method in compared_methods(book.products, settings):
+        try:
+            fitted = METHODS[method].load().fit(book, basis, settings)
+            forecast = fitted.forecast(book, basis)
+            parts.append(
+                compare_method(book, method, forecast, fitted.notes + forecast.notes, settings)
+            )
+        except CannotFitError as error:
+            parts.append(compare_method(book, method, None, [str(error)], settings))
+    rows = with_totals(pd.concat(parts)).reset_index(drop=True)
+    return rows[["product", "method", "selected", *FIGURES, "note"]]
 
 
 def compare_method(

@@ -7,6 +7,7 @@ import typer
 
 from onrisk.errors import UsageError
 from pipelines.commands.options import StoreOption
+from pipelines.commands.report import copy_pack
 from pipelines.commands.run import close_quarters
 from pipelines.terminal import say
 
@@ -33,5 +34,8 @@ def demo(
     simulated.write(folder)
     say(f"Wrote a simulated book of {contracts:,} contracts to {folder}.")
     close_quarters(folder, store, [None], None)
-    truth = simulated.truth.expected.loc["ALL", "expected_cost"]
-    print(f"The simulation's true expected cost is {truth:,.0f}.")
+    if simulated.truth:
+        truth = simulated.truth.expected.loc["ALL", "expected_cost"]
+        print(f"The simulated book's true expected cost is {truth:,.0f}.")
+    page, workbook = copy_pack(folder, store, folder / "pack")
+    print(f"The report is {page}, and the workbook {workbook}.")
