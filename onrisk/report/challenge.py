@@ -103,7 +103,7 @@ def _sentence(clauses: list[str], otherwise: str) -> str:
 
 def _spread_in_words(gaps: pd.Series) -> str:
     if len(gaps) == 1:
-        return f"{gaps.index[0]} is {above_or_below(gaps.iloc[0], 1)} the reserve"
+        return f"the {gaps.index[0]} method is {above_or_below(gaps.iloc[0], 1)} the reserve"
     return (
         f"{len(gaps)} other methods run from {above_or_below(gaps.min(), 1)} to "
         f"{above_or_below(gaps.max(), 1)} the reserve"
@@ -129,8 +129,8 @@ def actual_against_expected(pack: Pack) -> Exhibit:
     rows = [product_row(pack, product, _against(by_product.loc[product])) for product in pack.lines]
     headers = ["Actual cost", "Expected", "Ratio", "Actual claims", "Expected", "Ratio"]
     remarks = [
-        "Each quarter is set against the selected method's forecast at its start, from what was "
-        "known then. Claims not expected to be reported yet are taken off."
+        "Each quarter is set against the selected method's forecast at its start, on the "
+        "contracts sold by then. Claims not expected to be reported yet are taken off."
     ]
     if unscored := sorted(set(ahead.drop(scored.index)["product"])):
         remarks.append(

@@ -86,7 +86,7 @@ def on_risk(pack: Pack) -> Exhibit:
     left_out = len(products) - len(shown.columns)
     return Exhibit(
         f"{largest.name}{', the largest warranty reserve,' * (len(products) > 1)} is on risk for "
-        f"{number(largest.sum(), 1)} months a contract; the chance peaks at "
+        f"{number(largest.sum(), 1)} months per contract; the chance peaks at "
         f"{percent(largest.max())} in the vehicle's month {largest.idxmax()}.",
         charts.ridges(
             shown.loc[: last_month + 6], [pack.colour(name) for name in shown], "Months in service"
@@ -127,7 +127,7 @@ def claims_build_up(pack: Pack) -> Exhibit:
         remarks.append(f"There is no copula fit. {pack.results['copula_fits'].why_empty}")
     return Exhibit(
         f"{_build_up_in_words(table[table['axis'] == 'age'])}{_copula_in_words(fits)}.",
-        charts.rising_curves(panels, "Claims a vehicle"),
+        charts.rising_curves(panels, "Claims per vehicle"),
         [_families(fits)],
         remarks,
     )

@@ -51,6 +51,14 @@ class Grid:
     def has_plot(self) -> bool:
         return any(row.spans for row in self.rows)
 
+    @property
+    def digits(self) -> int:
+        """The characters in its longest row of figures, which cannot wrap."""
+        figures = [
+            at - 1 for at in range(1, len(self.headers)) if at not in (*self.text, *self.hashes)
+        ]
+        return max(sum(len(row.cells[at]) for at in figures) for row in self.rows if row.cells)
+
     def position(self, value: float) -> float:
         """Across the plot, from 0 to 100."""
         ends = [end for row in self.rows for span in row.spans for end in (span.start, span.end)]

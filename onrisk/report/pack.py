@@ -27,7 +27,7 @@ class Result:
     @property
     def why_empty(self) -> str:
         said = " ".join(note.removeprefix("Not available. ") for note in self.notes)
-        return said or "The close found nothing to put in it."
+        return said or "Nothing in this book calls for it."
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,8 +22,6 @@ from onrisk.valuation.movement import OPENING
 
 # Beside the reserves there is room for about this many characters a line, and this many lines.
 _LINE, _LINES = 56, 17
-# The mean of the scenarios may miss by this many standard errors, or this share of the reserve.
-_ERRORS, _TOLERANCE = 5, 0.02
 
 
 @dataclass(frozen=True)
@@ -118,20 +116,12 @@ def attention(pack: Pack, faults: Sequence[str]) -> list[Item]:
     findings = pack.table("findings")
     warnings = findings[findings["level"] == "warning"]
     notes = findings[(findings["level"] == "note") & findings["behind_reserves"]]
-    own = [Item("Warning", fault, "report") for fault in (*faults, *_off_centre(pack))]
+    # What a model assumed matters more than how a cell was read.
+    notes = notes.sort_values(
+        "source", key=lambda names: names.str.startswith("raw_"), kind="stable"
+    )
+    own = [Item("Warning", fault, "report") for fault in faults]
     return [*own, *_items(warnings), *overrides, *_deficiency(pack), *_items(notes)]
-
-
-def _off_centre(pack: Pack) -> list[str]:
-    """The range means little if the scenarios miss the best estimate by more than chance."""
-    reserve, mean = pack.whole["present_value"], pack.outcomes.mean()
-    noise = pack.outcomes.std() / len(pack.outcomes) ** 0.5
-    if abs(mean - reserve) <= max(_ERRORS * noise, _TOLERANCE * reserve):
-        return []
-    return [
-        f"The scenarios average {pack.money(mean)}, against a best estimate of "
-        f"{pack.money(reserve)}. Do not rely on the range."
-    ]
 
 
 def _deficiency(pack: Pack) -> list[Item]:

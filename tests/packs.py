@@ -1,0 +1,101 @@
+"""Packs to test on, and reading a report's page back as its reader sees it."""
+
+import re
+from dataclasses import replace
+from html import unescape
+
+import numpy as np
+import pandas as pd
+
+from assets.catalogue import all_steps
+from assets.report import gather
+from onrisk.quarters import Quarter
+from resources.inputs import Inputs
+from resources.open_book import open_book
+from resources.store import store_of
+
+AWKWARD_NAMES = ["<script>", "=1+1", "$5 to $10^", "_hidden", '"&amp;</svg>', "延長保証"]
+
+
+def pack_of(book):
+    """What a closed book's report is made from, and the results that were read for it."""
+    with open_book(book, store_of(book, None), all_steps) as opened:
+        inputs = Inputs(opened.close, all_steps()["report"], Quarter(2023, 4), book)
+        return gather(inputs), set(inputs.assets_read)
+
+
+def changed(pack, **changes):
+    """The pack with some tables passed through a function each."""
+    results = {
+        name: replace(result, rows=changes[name](result.rows)) if name in changes else result
+        for name, result in pack.results.items()
+    }
+    return replace(pack, results=results)
+
+
+def by_product(pack, change):
+    names = [name for name, result in pack.results.items() if "product" in result.rows]
+    return changed(pack, **dict.fromkeys(names, change))
+
+
+def renamed(pack, names=AWKWARD_NAMES):
+    new = dict(zip(pack.products, names, strict=True))
+    return by_product(pack, lambda rows: rows.assign(product=rows["product"].replace(new)))
+
+
+def split(pack, parts):
+    """Each product as several with long names, which share its amounts equally."""
+
+    def share(rows):
+        own, whole = rows[rows["product"] != "ALL"], rows[rows["product"] == "ALL"]
+        amounts = r"^(amount|booked|present_value|(expected|actual)_(cost|claims))$"
+        own = own.assign(**(own.filter(regex=amounts) / parts))
+        names = (own["product"] + f" SOLD THROUGH DEALER NETWORK {at}" for at in range(parts))
+        return pd.concat([*(own.assign(product=each) for each in names), whole], ignore_index=True)
+
+    return by_product(pack, share)
+
+
+def in_small_coin(pack, rate=20_000):
+    """The same book in a currency whose reserves run to eleven digits."""
+
+    def convert(schema):
+        money = [column.name for column in schema.columns if column.type == "money"]
+        return lambda rows: rows.assign(**(rows[money] * rate))
+
+    changes = {name: convert(result.schema) for name, result in pack.results.items()}
+    return replace(changed(pack, **changes), outcomes=pack.outcomes * rate)
+
+
+def section(page, anchor):
+    [found] = re.findall(
+        rf'<(?:section|header) id="{anchor}".*?</(?:section|header)>', page.decode(), re.S
+    )
+    return found
+
+
+def text_of(markup):
+    return " ".join(unescape(re.sub(r"<[^>]*>", " ", markup)).split())
+
+
+def tables(page, anchor):
+    """A section's tables, by their rows' labels, with figures as numbers and `n/a` as blank."""
+
+    def cells(row):
+        found = re.findall(r"<t[hd]\b([^>]*)>(.*?)</t[hd]>", row, re.S)
+        return [text_of(cell) for attributes, cell in found if "plot" not in attributes]
+
+    frames = []
+    for table in re.findall(r"<table>.*?</table>", section(page, anchor), re.S):
+        header, *rows = map(cells, re.findall(r"<tr.*?</tr>", table, re.S))
+        rows = [row for row in rows if len(row) == len(header)]
+        figures = [[*map(figure, row[1:])] for row in rows]
+        frames.append(pd.DataFrame(figures, [row[0] for row in rows], header[1:]))
+    return frames
+
+
+def figure(text):
+    try:
+        return np.nan if text == "n/a" else float(re.sub("[,%]", "", text).replace("−", "-"))
+    except ValueError:
+        return text

@@ -1,0 +1,90 @@
+"""The page as Chromium shows it."""
+
+import shutil
+
+import pytest
+from packs import AWKWARD_NAMES, in_small_coin, renamed, split
+from playwright.sync_api import sync_playwright
+
+from onrisk.report.page import write_page
+
+OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+A4_WIDTH = 680
+
+# Chart labels that run into one another or out of their chart, and tables that are cut off.
+CLUTTER = """() => {
+  const found = [];
+  for (const chart of document.querySelectorAll(".chart svg")) {
+    const frame = chart.getBoundingClientRect();
+    const labels = [...chart.querySelectorAll("text")].map(
+      text => [text.textContent, text.getBoundingClientRect()]);
+    labels.forEach(([words, box], at) => {
+      if (box.left < frame.left - 2 || box.right > frame.right + 2) found.push(words);
+      for (const [others, other] of labels.slice(at + 1))
+        if (Math.min(box.right, other.right) - Math.max(box.left, other.left) > 1
+            && Math.min(box.bottom, other.bottom) - Math.max(box.top, other.top) > 2)
+          found.push(`${words} / ${others}`);
+    });
+  }
+  for (const grid of document.querySelectorAll(".grid"))
+    if (grid.scrollWidth > grid.clientWidth + 1) found.push(grid.innerText.slice(0, 60));
+  return found;
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    names = ("chromium", "chromium-browser", "google-chrome")
+    if (program := next(filter(None, map(shutil.which, names)), None)) is None:
+        pytest.skip("needs Chromium on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=OFFLINE)
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Opens a page from a file. Whatever it logs, raises or asks for fails the test."""
+    tab, path, events = browser.new_page(), tmp_path / "report.html", []
+    tab.set_default_timeout(120_000)
+    tab.set_viewport_size({"width": 1280, "height": 800})
+    for event in ("console", "pageerror", "dialog"):
+        tab.on(event, lambda what: events.append(str(what)))
+    tab.on("request", lambda request: events.append(request.url))
+
+    def opened(page):
+        path.write_bytes(page)
+        tab.goto(path.as_uri())
+        return tab
+
+    yield opened
+    tab.close()
+    assert events == [path.as_uri()]
+
+
+def test_the_first_screen_holds_what_a_board_needs(show, page):
+    tab = show(page)
+    for part in (".headlines", "#summary .grid", "#attention"):
+        box = tab.locator(part).bounding_box()
+        assert box["y"] + box["height"] <= 800
+    links = tab.eval_on_selector_all("a", "links => links.map(link => link.getAttribute('href'))")
+    assert [link for link in links if tab.locator(link).count() != 1] == []
+
+
+@pytest.mark.parametrize(
+    "vary",
+    [lambda pack: pack, lambda pack: split(pack, 5), in_small_coin],
+    ids=["demo", "thirty products", "billions"],
+)
+def test_nothing_overlaps_or_is_cut_off_on_screen_or_on_paper(show, pack, vary):
+    tab = show(write_page(vary(pack)))
+    assert tab.evaluate(CLUTTER) == []
+    tab.emulate_media(media="print")
+    tab.set_viewport_size({"width": A4_WIDTH, "height": 800})
+    assert tab.evaluate(CLUTTER) == []
+
+
+def test_names_stay_text(show, pack):
+    tab = show(write_page(renamed(pack)))
+    assert tab.locator("script").count() == 0
+    assert tab.locator("#summary tbody th").all_text_contents()[:-1] == AWKWARD_NAMES
+    assert set(AWKWARD_NAMES) <= set(tab.locator("#run-off text").all_text_contents())
