@@ -106,10 +106,10 @@ def usage_notes(book: Book, model: UsageModel, vehicles: Vehicles) -> list[str]:
             "(`usage_frailty.typical_usage`)."
         ]
     if model.vehicles_read < _FEW:
-        return [f"Only {model.vehicles_read} vehicles have an odometer reading."]
+        return [f"Few vehicles ({model.vehicles_read}) were ever read, so usage is mostly assumed."]
     if (repeats := int((vehicles.trips.counts > 1).sum())) < _FEW:
         return [
-            f"Only {repeats} vehicles were read twice, months apart, so how usage wanders and "
+            f"Few vehicles ({repeats}) were read twice, months apart, so how usage wanders and "
             "slows with age is mostly assumed."
         ]
     return []

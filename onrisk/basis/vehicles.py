@@ -49,9 +49,8 @@ class Vehicles:
         return cls(first, age, sold[first], eagerness, _trips(readings, resold))
 
     def take(self, rows: Ints) -> Self:
-        columns = (self.contract, self.age, self.sold, self.eagerness)
-        contract, age, sold, eagerness = (column[rows] for column in columns)
-        return type(self)(contract, age, sold, eagerness, self.trips.take(rows))
+        age, sold, eagerness = self.age[rows], self.sold[rows], self.eagerness[rows]
+        return type(self)(self.contract[rows], age, sold, eagerness, self.trips.take(rows))
 
 
 def _eagerness(readings: pd.DataFrame, years_held: Floats) -> Floats:
@@ -102,4 +101,5 @@ def _in_rows(vehicle: Ints, age: Floats, odometer: Floats, resold: Floats) -> Tr
     ages, odometers = np.zeros((2, len(resold), column.max(initial=1) + 1))
     ages[vehicle, column], odometers[vehicle, column] = age, odometer
     handovers = (ages > 0) & (np.abs(ages - resold[:, None]) < _NEAR_SALE + 0.01)
-    return Trips(*(np.maximum.accumulate(rows, axis=1) for rows in (ages, odometers)), handovers)
+    ages, odometers = np.maximum.accumulate([ages, odometers], axis=2)
+    return Trips(ages, odometers, handovers)

@@ -22,6 +22,7 @@ _ROUNDS = 8
 _STEPS = 100
 _LONGEST_STEP = 1.0  # in any value; most are logarithms
 _TAIL_FREEDOM = 2.0
+_MOST_GROWTH = 8.0
 
 
 @dataclass(frozen=True)
@@ -231,4 +232,5 @@ def _update(prior: Prior, coefficients: Floats, freedom: Floats, variances: Floa
     pooled = (prior.weight * prior.scale**2 + credit @ squares) / (prior.weight + freedom.sum())
     if prior.heavy_tails:
         return (_TAIL_FREEDOM * pooled + squares) / (_TAIL_FREEDOM + freedom)
-    return np.full(len(variances), pooled)
+    # Where claims are few the scores understate the information, and a variance could run away.
+    return np.full(len(variances), min(pooled, (_MOST_GROWTH * prior.scale) ** 2))

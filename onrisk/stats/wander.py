@@ -209,5 +209,5 @@ def _to_values(wander: Wander) -> Floats:
 
 
 def _from_values(spread: float, values: Floats) -> Wander:
-    slowing, *logs, inherited, shift = values.tolist()
-    return Wander(spread, slowing, *np.exp(logs).tolist(), float(expit(inherited)), shift)
+    slowing, *logs, inherited, shift = values
+    return Wander(*np.r_[spread, slowing, np.exp(logs), expit(inherited), shift].tolist())

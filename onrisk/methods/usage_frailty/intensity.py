@@ -39,9 +39,9 @@ class ContractEffects:
         each_year = Prior(np.eye(len(self.vintages)), 0.02, 2.0, heavy_tails=True)
         return [
             Term("level", (Prior.fixed(3.0),), level),
-            Term("product", (Prior(np.eye(self.products), 0.2),)),
+            Term("product", (Prior(np.eye(self.products), 0.1, 0.5),)),
             *factor_terms(self.factors, "claims"),
-            Term("vintage", (each_year, Prior.line(self.vintages, 0.003, 2.0))),
+            Term("vintage", (each_year, Prior.line(self.vintages, 0.002, 2.0))),
         ]
 
     def matrix(self, book: Book) -> sparse.csr_array:
@@ -105,8 +105,8 @@ class TimeEffects:
         curves = linalg.block_diag(*(Prior.walk(ages, 1.0).root for ages in knots))
         return [
             self.ageing.term("age"),
-            Term("product by age", (Prior(curves, 0.05),)),
-            Term("time since sale", (Prior.walk(np.log(_SINCE_SALE), 0.04),)),
+            Term("product by age", (Prior(curves, 0.035, 0.5),)),
+            Term("time since sale", (Prior.walk(np.log(_SINCE_SALE), 0.035, 0.5),)),
             Term("calendar level", (Prior.walk(self.years, 0.007, 2.0),), self.leverage),
             Term("season", (Prior(np.eye(4) - 0.25, 0.05),)),
             Term("calendar shock", (Prior(np.eye(self.quarters), 0.03, 2.0),)),
@@ -137,8 +137,12 @@ class TimeEffects:
 
 
 def _elasticity(book: Book, claims: pd.DataFrame) -> float:
-    """The rise in the log number of claims for one in log prices: the density of the log bill at
-    the deductible. It is read from two bands just above, and extrapolated."""
+    """The rise in the log number of claims for a rise of 1 in log prices.
+
+    That is the density of the log bill at the deductible. It is extrapolated from two bands just
+    above, in the latest third of the claims.
+    """
+    claims = claims.nlargest(len(claims) // 3 + 1, "loss_date")
     deductible = book.contracts["deductible"].to_numpy(float, na_value=0)[claims["contract"]]
     narrow, wide = (
         np.mean(claims["amount"].to_numpy() < deductible * np.expm1(width)) / width

@@ -135,8 +135,8 @@ def _cautions(book: Book) -> list[str]:
     notes = []
     if len(claims) < _FEW_CLAIMS:
         notes.append(
-            f"With {len(claims)} claims, how the claim rate varies with age and usage is mostly "
-            "assumed."
+            f"Claims are few ({len(claims)}), so how their rate varies with age and usage is "
+            "mostly assumed."
         )
     claimed = book.products["product"].isin(book.contracts["product"].iloc[claims["contract"]])
     if len(silent := book.products["product"][(book.products["kind"] == WARRANTY) & ~claimed]):
