@@ -50,7 +50,7 @@ def dates(times):
 
 
 def simulate(world, size, seed=1):
-    """The tables, and every service ever taken, with its `time` and its `cost` at today's prices."""
+    """The tables, and every service ever taken: its `time`, and its `cost` at current prices."""
     rng = np.random.default_rng(seed)
     sale = -rng.integers(1, int(world.years_sold * 365.25), size) / 365.25 + 0.5 / 365.25
     age = rng.integers(400, 1800, size) / 365.25 if world.used else np.zeros(size)
@@ -129,11 +129,16 @@ def _gap(world, time, speed, stretch):
     return years, speed * (years + (world.shift[1] - 1) * np.maximum(years - before, 0))
 
 
-def fitted(tables, factors=("use",), **chosen):
-    """The book at the end of 2023, its basis, and the method with these settings."""
-    settings = Settings(factors=list(factors), service_schedule=chosen)
+def known(tables, factors=("use",)):
+    """The book at the end of 2023."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RejectedRowsWarning)
-        book = book_from_frames("2023Q4", settings, **tables)
+        return book_from_frames("2023Q4", Settings(factors=list(factors)), **tables)
+
+
+def fitted(source, factors=("use",), **chosen):
+    """A book, or that of some tables, with its basis and the method under these settings."""
+    book = known(source, factors) if isinstance(source, dict) else source
+    settings = Settings(service_schedule=chosen)
     basis = Basis(book, settings)
     return book, basis, ServiceSchedule.fit(book, basis, settings)

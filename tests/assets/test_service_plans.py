@@ -4,6 +4,12 @@ import pytest
 from service_books import World, simulate
 from support import onrisk, write_book
 
+from assets.catalogue import all_steps
+from onrisk.book.known import to_frame
+from onrisk.quarters import Quarter
+from resources.open_book import open_book
+from resources.store import Store
+
 
 def table(book, name):
     return onrisk("export", book, name).frame
@@ -21,9 +27,9 @@ def test_the_demo_has_curves_and_take_up(closed_book):
     assert list(second["claimed"]) == pytest.approx([0.9, 0.9], abs=0.04)
 
 
-def verdicts(book):
-    onrisk("run", book, "--quarter", "2023Q4", "--select", "service_curve_is_current")
-    return table(book, "service_curve_is_current")
+def verdicts(folder):
+    with open_book(folder, Store(folder / "store"), all_steps) as book:
+        return to_frame(book.table("service_curve_is_current", Quarter(2023, 4)))
 
 
 def test_a_change_of_pace_is_a_warning(tmp_path):

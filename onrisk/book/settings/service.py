@@ -42,8 +42,10 @@ class ServiceSettings(Section):
         "to narrow a row, `product` and `factors`. A contract takes the last row that matches "
         "it; with none, it is costed from past services.",
     )
-    points: Literal[32, 64, 128, 256, 512, 1024] = Field(
-        64, description="Quadrature points a contract. Time grows in proportion."
+    points: Literal[32, 64, 128, 256, 512, 1024] | None = Field(
+        None,
+        description="Quadrature points a plan; time grows in proportion. "
+        "Unset: from 32 for a book of over 2,048 plans to 1,024 for one of 128 or fewer.",
     )
     band: Literal["log", "log-log", "plain"] = Field(
         "log", description="The scale on which the bands of `service_curves` are symmetric."

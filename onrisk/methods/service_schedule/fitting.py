@@ -10,13 +10,13 @@ from onrisk.book.schemas import SERVICE_PLAN
 from onrisk.methods.service_schedule.attendance import Attendance, fit_attendance
 from onrisk.methods.service_schedule.history import History, spread_evenly
 from onrisk.methods.service_schedule.pace import PaceRegression
+from onrisk.methods.service_schedule.paths import FEWEST_POINTS
 from onrisk.methods.service_schedule.punctuality import fit_punctuality, fit_reach
 from onrisk.methods.service_schedule.schedule import Schedule, Walk
 
 _MOST_PLANS = 30_000
 _MOST_ROUNDS = 12
 _SETTLED = 0.004  # the mean move in log pace and in take-up; the next is several times smaller
-_FIT_POINTS = 32
 _SILENT_DUES = 8  # a vehicle that misses more has lapsed for certain
 
 
@@ -32,7 +32,7 @@ def fit_schedule(
     punctuality = usual = fit_punctuality(plans, cover, services)
     attendance, settled = Attendance.assumed(products), False
     for _ in range(_MOST_ROUNDS):
-        schedule = Schedule(plans, regression.pace(rows), punctuality, attendance, _FIT_POINTS)
+        schedule = Schedule(plans, regression.pace(rows), punctuality, attendance, FEWEST_POINTS)
         reportable, span, score, information = _silence(book, schedule, delay)
         attendance = fit_attendance(plans, services, reportable, products)
         punctuality = fit_reach(usual, plans, cover, services, attendance)

@@ -19,6 +19,7 @@ from onrisk.methods.service_schedule.costs import Costs, fit_costs
 from onrisk.methods.service_schedule.fitting import fit_schedule
 from onrisk.methods.service_schedule.history import History, read_history
 from onrisk.methods.service_schedule.paper import PaperCurve
+from onrisk.methods.service_schedule.paths import points_for
 from onrisk.methods.service_schedule.pricing import Pricer
 from onrisk.methods.service_schedule.punctuality import Punctuality
 from onrisk.methods.service_schedule.risk import luck, parameter_risk
@@ -45,7 +46,9 @@ class ServiceSchedule(Method):
     def fit(cls, book: Book, basis: Basis, settings: Settings) -> Self:
         history, chosen = read_history(book), settings.service_schedule
         costs = fit_costs(book, history, settings)
-        schedule, notes = fit_schedule(book, history, basis.delay, chosen.points)
+        schedule, notes = fit_schedule(
+            book, history, basis.delay, chosen.points or points_for(len(history.plans))
+        )
         schedule, departures = _as_set(schedule, book, history, chosen)
         all_notes = (*history.notes, *notes, *departures, *costs.notes)
         return cls(schedule, costs, basis.delay, basis.cancellation, all_notes)

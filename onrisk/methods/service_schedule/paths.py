@@ -13,7 +13,9 @@ from onrisk.methods.service_schedule.tracks import NEVER, Tracks
 # The years after its last reading between which a path keeps one pace.
 _EDGES = np.r_[0:4:0.5, 4:10, 10, 12, 15, 20, 30, 45, 70, 120]
 _SPELLS = len(_EDGES) - 1
+FEWEST_POINTS = 32
 _POINTS = 4096
+_SMALL_BOOK_PATHS = 1 << 17
 _GAPS = 40  # with a coordinate each; later ones start again, a little further round
 
 
@@ -26,10 +28,18 @@ def _rule() -> Floats:
     return np.ascontiguousarray(points.T).clip(1e-6, 1 - 1e-6)
 
 
+@cache
 def gap_shares(gap: int) -> Floats:
     """At each point of the rule, the quantile that decides the length of that future gap."""
     lap, coordinate = divmod(gap, _GAPS)
     return (_rule()[3 + 2 * coordinate] + lap * 0.618034) % 1
+
+
+def points_for(plans: int) -> int:
+    """More for a small book, which has few plans for the errors to cancel over."""
+    return int(
+        2 ** np.clip(np.floor(np.log2(_SMALL_BOOK_PATHS / plans)), np.log2(FEWEST_POINTS), 10)
+    )
 
 
 def points_of(plans: Plans, count: int) -> Ints:

@@ -1,6 +1,6 @@
 """From dues to expected claims and cost, by plan and quarter."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ from onrisk.book.schemas import SERVICE_PLAN
 from onrisk.methods.service_schedule.costs import Costs
 from onrisk.methods.service_schedule.dues import Outlook
 from onrisk.methods.service_schedule.history import DAY, Plans, spread_evenly
+from onrisk.methods.service_schedule.paths import FEWEST_POINTS
 from onrisk.methods.service_schedule.schedule import Schedule
 
 _NEGLIGIBLE = 1e-7  # expected services in a cell
@@ -104,7 +105,7 @@ class Pricer:
 
     def fitted(self) -> pd.DataFrame:
         """Recent services reported, as the model would have projected them from each sale."""
-        unseen = self.schedule.at_origin()
+        unseen = replace(self.schedule.at_origin(), points=FEWEST_POINTS)
         plans, edges = unseen.plans, self.book.quarter_edges(-_FITTED_QUARTERS, 0)
         frames = []
         for product in np.unique(plans.product):

@@ -7,6 +7,7 @@ import numpy as np
 from onrisk.arrays import Floats, Ints
 from onrisk.methods.base import Risk
 from onrisk.methods.service_schedule.history import spread_evenly
+from onrisk.methods.service_schedule.paths import FEWEST_POINTS
 from onrisk.methods.service_schedule.pricing import Priced, Pricer
 from onrisk.methods.service_schedule.schedule import Schedule, Walk
 
@@ -37,7 +38,7 @@ def parameter_risk(pricer: Pricer, live: Ints) -> Risk:
 
 
 def _loadings(pricer: Pricer, rows: Ints, product: int) -> Floats:
-    book, base = pricer.book, replace(pricer.schedule.take(rows), points=32)
+    book, base = pricer.book, replace(pricer.schedule.take(rows), points=FEWEST_POINTS)
 
     def cost(schedule: Schedule, walk: Walk) -> Floats:
         priced = pricer.price(rows, schedule.outlook(walk, pricer.delay))

@@ -52,43 +52,49 @@ def test_a_fixed_pace_gives_the_reserve_worked_out_by_hand(projection):
 
 
 def test_a_price_list_gives_it_to_the_cent():
-    cells = cells_of(tables(6_000, 1.0, 40, term_months=42), prices=PRICES)
+    cells = cells_of(tables(6_000, 1.0, 5, term_months=42), prices=PRICES)
     by_hand = np.array([500, 200]) @ (1.04 / 1.03) ** (np.array([2, 3]) - AGE)
-    assert present_value(cells, 0.04, 0.03).sum() / 40 == pytest.approx(by_hand, abs=0.01)
+    assert present_value(cells, 0.04, 0.03).sum() / 5 == pytest.approx(by_hand, abs=0.01)
 
 
-@pytest.mark.parametrize(
-    ("pace", "gap", "terms", "left"),
-    [
-        (6_000, 1.0, {"term_months": 60}, 4),  # the last falls on the day that cover ends
-        (30_000, 0.5, {"term_months": 60, "term_usage": 90_000}, 4),  # and this on the limit
-        (30_000, 1.0, {"service_usage": None, "term_months": 54, "term_usage": 100_000}, 2),
-        (20_000, 0.75, {"service_months": None, "term_months": 48}, 4),
-        (30_000, 0.5, {"term_months": None, "term_usage": 100_000}, 4),
-        (30_000, 0.5, {"term_months": 40, "service_months": None, "service_usage": None}, 4),
-    ],
-)
-def test_every_mix_of_limits_and_intervals(pace, gap, terms, left):
-    cells = cells_of(tables(pace, gap, 40, **terms), prices=PRICES)
-    assert cells["claims"].sum() / 40 == pytest.approx(left, rel=0.01)
+def test_every_mix_of_limits_and_intervals():
+    no_interval = {"service_months": None, "service_usage": None}
+    books = {
+        "last due on the last day": tables(6_000, 1.0, 20, term_months=60),
+        "last due on the limit": tables(30_000, 0.5, 20, term_months=60, term_usage=90_000),
+        "by time only": tables(
+            30_000, 1.0, 20, service_usage=None, term_months=99, term_usage=16e4
+        ),
+        "by distance only": tables(20_000, 0.75, 20, service_months=None, term_months=48),
+        "no term": tables(30_000, 0.5, 20, term_months=None, term_usage=100_000),
+        "no interval": tables(30_000, 0.5, 20, term_months=40, **no_interval),
+    }
+    for name, frames in books.items():
+        frames["products"]["product"] = frames["contracts"]["product"] = name
+        for table in ("contracts", "claims"):
+            frames[table]["contract_id"] = name + frames[table]["contract_id"]
+    joined = {table: pd.concat(each[table] for each in books.values()) for table in frames}
+    joined["products"] = joined["products"].infer_objects()
+    cells = cells_of(joined, prices=PRICES)
+    assert list(cells.groupby("contract")["claims"].sum()) == pytest.approx([4] * 120, rel=0.01)
 
 
 def test_an_extension_pays_only_after_the_makers_plan():
-    frames = tables(30_000, 0.5, 40, term_months=52)
+    frames = tables(30_000, 0.5, 5, term_months=52)
     extension = frames["contracts"].assign(vehicle_id=frames["contracts"]["contract_id"])
     extension = extension.assign(contract_id="X" + extension["contract_id"], base_months=32)
     frames["contracts"] = pd.concat([frames["contracts"], extension])
-    cells = cells_of(frames, prices=PRICES).query("contract >= 40")
-    assert cells["claims"].sum() / 40 == pytest.approx(3, rel=0.01)  # at 3, 3.5 and 4 years
-    assert cells["cost"].sum() / 40 == pytest.approx(500 + 200 + 500, rel=0.01)
+    cells = cells_of(frames, prices=PRICES).query("contract >= 5")
+    assert cells["claims"].sum() / 5 == pytest.approx(3, rel=0.01)  # at 3, 3.5 and 4 years
+    assert cells["cost"].sum() / 5 == pytest.approx(500 + 200 + 500, rel=0.01)
 
 
 def test_a_skipped_service_keeps_its_place_in_the_cycle():
-    frames = tables(45_000, 1 / 3, 40, services=[1, 3], term_months=22)
+    frames = tables(45_000, 1 / 3, 5, services=[1, 3], term_months=22)
     cells = (
         cells_of(frames, prices=PRICES, take_up=0.5).groupby("quarter")[["claims", "cost"]].sum()
     )
-    assert (cells / 40).to_numpy() == pytest.approx(np.array([[0.5, 250], [0.5, 100]]), rel=0.01)
+    assert (cells / 5).to_numpy() == pytest.approx(np.array([[0.5, 250], [0.5, 100]]), rel=0.01)
 
 
 def test_a_service_named_major_sets_the_cycle():
@@ -99,8 +105,8 @@ def test_a_service_named_major_sets_the_cycle():
 
 def test_future_usage_can_be_scaled():
     # Half the distance to the next service is still to go, and now takes half as long.
-    cells = cells_of(tables(30_000, 0.5, 40, term_months=27), usage_scale=2, prices=PRICES)
-    assert cells["claims"].sum() / 40 == pytest.approx(4, rel=0.01)
+    cells = cells_of(tables(30_000, 0.5, 5, term_months=27), usage_scale=2, prices=PRICES)
+    assert cells["claims"].sum() / 5 == pytest.approx(4, rel=0.01)
 
 
 def test_the_last_matching_price_applies_after_deductible_and_limit():

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from service_books import World, fitted, simulate
+from service_books import World, fitted, known, simulate
 
 from onrisk.book.settings.service import ServiceSettings
 from onrisk.methods.service_schedule.curves import curve_table, period_tests, summary_table
@@ -25,7 +25,7 @@ def test_open_gaps_keep_a_young_books_curve_true():
     tables["claims"] = tables["claims"].drop_duplicates("contract_id")
     first_seen = tables["claims"].set_index("contract_id")["loss_date"]
     tables["contracts"]["cancel_date"] = tables["contracts"]["contract_id"].map(first_seen)
-    book, *_ = fitted(tables)
+    book = known(tables)
 
     def slower_than(months):
         needed = 12 * 15_000 / months / np.array([0.85, 1.6]) - 1000
@@ -43,17 +43,17 @@ def test_open_gaps_keep_a_young_books_curve_true():
 
 @pytest.mark.parametrize(("shift", "warns"), [(1.0, False), (1.4, True)])
 def test_the_periods_differ_only_when_usage_has_changed(shift, warns):
-    book, *_ = fitted(simulate(World(shift=(-1.0, shift), days_to_report=40), 2500)[0], points=32)
+    book = known(simulate(World(shift=(-1.0, shift), days_to_report=40), 2500)[0])
     tests = period_tests(book, SETTINGS)
     assert list(tests["p_value"] < 0.01) == [warns, warns]
     assert (tests["latest_over_expected"] > 1.1).all() == warns
 
 
 def test_equation_11_counts_slow_vehicles_as_skipping():
-    tables, _ = simulate(World(pace=12_000, take_up=1, cancel_rate=0), 600)
+    book = known(simulate(World(pace=12_000, take_up=1, cancel_rate=0), 600)[0])
     counts = {}
     for take_up in ("book", "paper"):
-        book, basis, method = fitted(tables, take_up=take_up)
+        _, basis, method = fitted(book, take_up=take_up, points=32)
         counts[take_up] = method.forecast(book, basis).cells["claims"].sum()
     curve = curve_table(book, SETTINGS).query("product == 'ALL' and months <= 12")
     in_time = 1 - curve["survival"].iloc[-1]

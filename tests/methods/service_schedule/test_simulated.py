@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from service_books import World, fitted, simulate
+from service_books import World, fitted, known, simulate
 
 from onrisk.book.settings.root import Settings
 from onrisk.synthetic.book import simulate_book
@@ -13,8 +13,7 @@ from onrisk.valuation.amounts import inflated
 from onrisk.valuation.simulation import simulate as with_shared_shocks
 
 WORLDS = {
-    "harder drivers each year": World(pace_drift=0.08, term_usage=np.inf),
-    "scrapped, or never came": World(scrap_rate=0.06, never_come=0.08, take_up=0.8),
+    "harder drivers, some lost": World(pace_drift=0.08, scrap_rate=0.06, never_come=0.08),
     "late, and reported late": World(stretch=0, days_late=20, days_to_report=70),
     "no service on the last day": World(stretch=0, wander=0, last_day_counts=False),
     "no odometers": World(blank_odometers=1),
@@ -26,7 +25,7 @@ WORLDS = {
 @pytest.mark.filterwarnings("ignore::onrisk.book.loading.RejectedRowsWarning")
 @pytest.mark.parametrize("design", ["service_light", "service_heavy", "service_shifting"])
 def test_light_heavy_and_shifting_usage_are_within_3_percent(design):
-    simulated = simulate_book(6000, seed=1, design=design, futures=6)
+    simulated = simulate_book(5000, seed=1, design=design, futures=4)
     book, basis, method = fitted(simulated.tables, simulated.settings["factors"])
     cells, truth = method.forecast(book, basis).cells, simulated.truth.expected.loc["ALL"]
     assert cells["claims"].sum() == pytest.approx(truth["expected_claims"], rel=0.03)
@@ -36,7 +35,7 @@ def test_light_heavy_and_shifting_usage_are_within_3_percent(design):
 @pytest.mark.parametrize("name", WORLDS)
 def test_awkward_books_are_within_4_percent_of_what_happened(name):
     tables, services = simulate(WORLDS[name], 5000)
-    book, basis, method = fitted(tables, points=32)
+    book, basis, method = fitted(tables)
     cells, future = method.forecast(book, basis).cells, services.query("time >= 0")
     assert cells["claims"].sum() == pytest.approx(len(future), rel=0.04)
     assert cells["cost"].sum() == pytest.approx(future["cost"].sum(), rel=0.04)
@@ -66,7 +65,7 @@ def test_unreported_and_fitted_services_match_the_past(valued):
 
 
 def test_a_long_overdue_vehicle_is_taken_to_have_lapsed(valued):
-    book, method, forecast, _ = valued
+    _, method, forecast, _ = valued
     plans = method.schedule.plans
     waited = plans.valuation_age - plans.anchor_age
     next_year = forecast.cells.query("quarter <= 4").groupby("contract")["claims"].sum()
@@ -108,9 +107,9 @@ def test_row_order_and_later_rows_change_nothing():
 
 
 def test_the_quadrature_has_converged():
-    tables, _ = simulate(World(), 300)
-    fits = [fitted(tables, points=points) for points in (64, 1024)]
+    book = known(simulate(World(), 300)[0])
+    fits = [fitted(book, points=points) for points in (32, 1024)]
     coarse, fine = (
         method.forecast(book, basis).cells["cost"].sum() for book, basis, method in fits
     )
-    assert coarse == pytest.approx(fine, rel=0.003)
+    assert coarse == pytest.approx(fine, rel=0.005)

@@ -1,0 +1,108 @@
+"""Service plans: speed against peers, scale, and accuracy on books whose future is known.
+
+python -m benchmarks.service_schedule [speed|scale|accuracy|coverage]
+"""
+
+import resource
+import sys
+import time
+import warnings
+from dataclasses import replace
+
+import numpy as np
+from scipy import stats
+
+from onrisk.basis.bundle import Basis
+from onrisk.book.loading import RejectedRowsWarning, book_from_frames
+from onrisk.book.settings.root import Settings
+from onrisk.methods.service_schedule.method import ServiceSchedule
+from onrisk.stats.kaplan_meier import kaplan_meier
+from onrisk.synthetic.book import simulate_book
+from onrisk.synthetic.designs import DESIGNS
+from onrisk.valuation.amounts import inflated
+from onrisk.valuation.simulation import simulate
+
+USAGES = ("service_light", "service_heavy", "service_shifting")
+VARIANTS = {
+    "default": {},
+    "paper's projection": {"projection": "paper"},
+    "and its take-up": {"projection": "paper", "take_up": "paper"},
+}
+
+
+def timed(work):
+    start = time.process_time()
+    return work(), time.process_time() - start
+
+
+def known_book(simulated):
+    settings = Settings(**simulated.settings)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RejectedRowsWarning)
+        book = book_from_frames("2023Q4", settings, **simulated.tables)
+    return book, Basis(book, settings), settings
+
+
+def speed(size=1_000_000):
+    random = np.random.default_rng(1)
+    durations, ended = random.weibull(2, size), random.random(size) < 0.7
+    curve, ours = timed(lambda: kaplan_meier(durations, ended))
+    peer, theirs = timed(lambda: stats.ecdf(stats.CensoredData.right_censored(durations, ~ended)))
+    gap = np.abs(curve.survival - peer.sf.evaluate(curve.times)).max()
+    print(f"Kaplan-Meier of {size:,}: ours {ours:.2f} s, SciPy {theirs:.2f} s")
+    print(f"ratio {ours / theirs:.2f}; the curves differ by {gap:.0e}")
+
+
+def scale(size=300_000):
+    book, basis, settings = known_book(simulate_book(size, design="service_heavy", futures=0))
+    method, fitting = timed(lambda: ServiceSchedule.fit(book, basis, settings))
+    forecast, forecasting = timed(lambda: method.forecast(book, basis))
+    _, simulating = timed(lambda: method.scenarios(book, forecast, "PLAN_60", 10_000, 1))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    print(
+        f"{size:,} plans, {forecast.cells['contract'].nunique():,} in force: fit {fitting:.1f} s,"
+    )
+    print(f"forecast {forecasting:.1f} s, 10,000 scenarios {simulating:.1f} s; peak {peak:.1f} GB")
+
+
+def accuracy(size=20_000, seed=11):
+    for design in USAGES:
+        simulated = simulate_book(size, seed=seed, design=design, futures=8)
+        (book, basis, _), truth = known_book(simulated), simulated.truth.expected.loc["ALL"]
+        for name, chosen in VARIANTS.items():
+            settings = Settings(**simulated.settings, service_schedule=chosen)
+            cells = ServiceSchedule.fit(book, basis, settings).forecast(book, basis).cells
+            count = cells["claims"].sum() / truth["expected_claims"] - 1
+            cost = inflated(cells, settings.valuation.inflation).sum() / truth["expected_cost"] - 1
+            print(f"{design:17} {name:19} count {count:+.1%}, cost {cost:+.1%}")
+
+
+def coverage(books=60, size=1500):
+    """How often the 5% to 95% range holds the outcome, alone and under the shared shocks."""
+    ranks = []
+    for seed in range(books):
+        design = replace(DESIGNS[USAGES[seed % len(USAGES)]], scrap_rate=0.03 * (seed % 2))
+        simulated = simulate_book(size, seed=100 + seed, design=design, futures=1)
+        book, basis, settings = known_book(simulated)
+        method = ServiceSchedule.fit(book, basis, settings)
+        forecast = method.forecast(book, basis)
+        quiet = Settings(**simulated.settings, simulation={"inflation_sd": 0, "calendar_sd": 0})
+        outcomes = simulated.truth.future_claims.groupby("product")["amount"].sum()
+        for product, outcome in outcomes.items():
+            draws = (simulate(method, book, forecast, product, s, 1000) for s in (quiet, settings))
+            ranks.append([(each.sum(axis=1) < outcome).mean() for each in draws])
+    for name, rank in zip(("alone", "with shared shocks"), np.transpose(ranks), strict=True):
+        below, above = (rank < 0.05).mean(), (rank > 0.95).mean()
+        print(
+            f"{name}: {1 - below - above:.0%} of {len(rank)}; {below:.0%} below, {above:.0%} above"
+        )
+
+
+def main():
+    studies = {study.__name__: study for study in (speed, scale, accuracy, coverage)}
+    for name in sys.argv[1:] or studies:
+        studies[name]()
+
+
+if __name__ == "__main__":
+    main()
