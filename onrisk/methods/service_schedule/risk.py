@@ -16,6 +16,7 @@ _POOL = 1024
 _A_SCENARIO = 48  # plans simulated in each
 _SCENARIOS_AT_ONCE = 2000
 _PACE_STEP, _LATENESS_STEP = 0.1, 0.02  # wide enough to see past the grain of the quadrature
+_WIDEST = 0.5  # the standard error of a quarter's log cost
 _LEAST_ERROR = 0.02  # in log odds; smaller errors are not worth a pass
 
 
@@ -63,8 +64,9 @@ def _loadings(pricer: Pricer, rows: Ints, product: int) -> Floats:
         matters = np.abs(error[:, product]).max() > _LEAST_ERROR
         moved = replace(base, attendance=base.attendance.shifted(error))
         changes.append(cost(moved, walk) - expected if matters else 0 * expected)
-    # A floor keeps the last, nearly empty quarters from taking wild ratios.
-    return np.transpose(changes) / np.maximum(expected, 0.02 * expected.max() + 1e-12)[:, None]
+    # A shift in timing can multiply a nearly empty quarter; on the log scale that must be bounded.
+    loadings = np.transpose(changes) / np.maximum(expected, 0.02 * expected.max() + 1e-12)[:, None]
+    return loadings / np.maximum(np.linalg.norm(loadings, axis=1, keepdims=True) / _WIDEST, 1)
 
 
 def luck(pricer: Pricer, live: Ints, count: int, random: np.random.Generator) -> Floats:

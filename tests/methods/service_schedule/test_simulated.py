@@ -113,3 +113,11 @@ def test_the_quadrature_has_converged():
         method.forecast(book, basis).cells["cost"].sum() for book, basis, method in fits
     )
     assert coarse == pytest.approx(fine, rel=0.005)
+
+
+def test_a_handful_of_plans_has_a_sane_range():
+    book, basis, method = fitted(simulate(World(), 3, seed=5)[0])
+    forecast = method.forecast(book, basis)
+    totals = method.scenarios(book, forecast, "PLAN", 2000, seed=1).sum(axis=1)
+    assert totals.mean() == pytest.approx(forecast.cells["cost"].sum(), rel=0.05)
+    assert totals.std() < totals.mean()
