@@ -14,7 +14,7 @@ from resources.steps import Step
 @cache
 def all_steps() -> dict[str, Step]:
     """By name, each after those it reads. A module declares steps singly, or in a list."""
-    steps = {}
+    steps: dict[str, Step] = {}
     for module in pkgutil.iter_modules(assets.__path__, "assets."):
         if not module.ispkg:
             for value in vars(importlib.import_module(module.name)).values():

@@ -40,9 +40,6 @@ def _schema_is_met(table: str, inputs: Inputs) -> Iterator[Finding]:
     expectations = schema_expectations(models()[KNOWN_TABLES[table]].table)
     columns = list(dict.fromkeys(each.arguments["column"] for each in expectations))
     known = to_frame(pq.ParquetFile(inputs.path(KNOWN_TABLES[table])).read(columns))
-    if table == "contracts":
-        some = {"min_value": 1}
-        expectations.append(Expectation("a row is kept", "ExpectTableRowCountToBeBetween", some))
     for expectation, met in zip(expectations, validate(known, expectations), strict=True):
         yield Finding(met, f"{table}: {'' if met else 'it is not so that '}{expectation.promise}.")
 
@@ -89,9 +86,11 @@ suites = [_suite_step(*tables) for tables in KNOWN_TABLES.items()]
 
 @check("known_contracts", deps=["book_span"], blocking=True)
 def quarter_is_covered(inputs: Inputs) -> list[Finding]:
-    """The quarter falls between the first sale and the end of the data."""
+    """The quarter falls between the first sale and the end of the data, and has a contract."""
     [row] = inputs.arrow("book_span").to_pylist()
     objection = Span(**row, stated_through=inputs.settings.data_through).objection(inputs.quarter)
+    if objection is None and not pq.read_metadata(inputs.path("known_contracts")).num_rows:
+        objection = f"Every contract sold by {inputs.quarter} is rejected: see rejected_rows."
     return [Finding(objection is None, objection or f"The data cover {inputs.quarter}.")]
 
 

@@ -33,7 +33,8 @@ def valuation_quarter(book: OpenBook, wanted: Quarter | None) -> Quarter:
 
 def _read_every_file(book: OpenBook) -> None:
     """Raise the problems of all files at once, so that one round of fixes is enough."""
-    problems, unread = [], set()
+    problems: list[str] = []
+    unread = set()
     for name in INPUT_TABLES:
         try:
             if name in REFERENCES and REFERENCES[name][1] in unread:

@@ -1,12 +1,14 @@
 """Results go to standard output, and progress and messages to standard error."""
 
 import sys
+import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
 
-QUIET_SECONDS = 2
+QUIET_SECONDS = 3
 
 
 def say(*lines: str) -> None:
@@ -24,15 +26,18 @@ def progress() -> Iterator[Callable[[str], None]]:
         with Console(stderr=True).status("starting") as status:
             yield lambda message: status.update(Text(message))
         return
-    began = last = time.monotonic()
+    began, done, doing = time.monotonic(), threading.Event(), deque[str](maxlen=1)
 
-    def log(message: str) -> None:
-        nonlocal last
-        if (now := time.monotonic()) - last >= QUIET_SECONDS:
-            say(f"{now - began:5.0f} s  {message}")
-            last = now
+    def log() -> None:
+        while not done.wait(QUIET_SECONDS):
+            if doing:
+                say(f"{time.monotonic() - began:5.0f} s  {doing.pop()}")
 
-    yield log
+    threading.Thread(target=log, daemon=True).start()
+    try:
+        yield doing.append
+    finally:
+        done.set()
 
 
 def print_table(

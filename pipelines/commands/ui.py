@@ -1,6 +1,7 @@
 """`onrisk ui`."""
 
 import os
+import signal
 import subprocess
 import sys
 from typing import Annotated
@@ -37,5 +38,7 @@ def ui(
     # From the store, so that nothing in the user's folder is taken for a module or a setting.
     os.chdir(stored.root)
     if os.name == "posix":
+        # A background job ignores interrupts, and Dagster would then ignore being stopped too.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
         os.execve(sys.executable, command, environment)
     raise typer.Exit(subprocess.call(command, env=environment))
