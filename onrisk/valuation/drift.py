@@ -22,6 +22,8 @@ FIGURES = pd.MultiIndex.from_product([MEASURES, ["actual", "expected", "variance
 #: A numeric factor with more values than this is cut at its quartiles.
 MOST_NUMERIC_LEVELS = 8
 SEGMENTS_NAMED = 3
+#: However far off it is, a segment with less of the gap than this does not drive it.
+LEAST_SHARE_OF_GAP = 0.1
 
 
 def segment_rows(trials: Iterable[Trial], book: Book, settings: Settings) -> pd.DataFrame:
@@ -64,12 +66,17 @@ def describe_drift(rows: pd.DataFrame, settings: Settings) -> str:
     )
     if not whole["drifts"]:
         return summary
-    segments = rows[~is_whole].assign(lead=np.sign(gap) * rows["standout"])
-    leading = segments.nlargest(SEGMENTS_NAMED, "lead")
+    segments = rows.assign(
+        lead=np.sign(gap) * rows["standout"], share=(rows["actual"] - rows["expected"]) / gap
+    )
+    large = segments[~is_whole & (segments["share"] >= LEAST_SHARE_OF_GAP)]
+    if large.empty:
+        return f"{summary} No segment holds as much as {LEAST_SHARE_OF_GAP:.0%} of the gap."
+    leading = large.nlargest(SEGMENTS_NAMED, "lead")
     marked = leading[leading["lead"] > settings.backtest.drift_errors]
     named = "; ".join(
         f"{row.factor} = {row.level} ({row.actual:,.0f} against {row.expected:,.0f}, "
-        f"{(row.actual - row.expected) / gap:.0%} of the gap)"
+        f"{row.share:.0%} of the gap)"
         for row in (marked if len(marked) else leading).itertuples()
     )
     opening = "Driven by" if len(marked) else "No segment stands out; the most unlike the rest are"

@@ -102,7 +102,7 @@ def test_what_could_not_be_fitted_is_said(closes):
 def test_the_drift_check_warns_and_names_the_make(closes):
     findings = closes[1][0]["selected_method_has_not_drifted"]
     warnings = findings.message[~findings.passed]
-    assert warnings.str.contains("ALL: actual claims .* Driven by make = Corvid").any()
+    assert warnings.str.contains("USED_24: actual claims .* Driven by make = Corvid").any()
 
 
 def test_sensitivities_start_from_the_reserve(closes):

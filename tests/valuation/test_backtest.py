@@ -211,6 +211,13 @@ def test_drift_that_is_everywhere_blames_no_segment(simulated):
     assert "No segment stands out" in describe_drift(drift(simulated, 0.8), simulated[2])
 
 
+def test_a_small_segment_far_off_does_not_drive_a_large_gap(simulated):
+    then, _, settings, _ = simulated
+    rows = drift(simulated, np.where(then.factors["power_kw"] == 200, 8, 1.4))
+    assert rows.query("factor == 'power_kw' and level == '200'").standout.item() > 5
+    assert "power_kw = 200" not in describe_drift(rows, settings)
+
+
 def test_a_sound_forecast_does_not_drift(simulated):
     rows = drift(simulated, 1)
     assert not rows.drifts.any()
