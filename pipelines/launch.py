@@ -5,7 +5,13 @@ from typing import TYPE_CHECKING
 from assets.plan import plan
 from onrisk.errors import OnriskError
 from onrisk.quarters import Quarter
-from resources.dagster_home import LOCK_TAG, abandoned_runs, launched_marker, open_instance
+from resources.dagster_home import (
+    LOCK_TAG,
+    abandoned_runs,
+    launched_marker,
+    open_instance,
+    warm_sqlite,
+)
 from resources.open_book import OpenBook
 from resources.publications import Publication
 
@@ -44,7 +50,7 @@ def _launch(book: OpenBook, quarter: Quarter, due: list[str], select: str | None
         },
     )
     marker = launched_marker(book.close.store, book.lock)
-    with open_instance(book.close.store) as instance:
+    with open_instance(book.close.store) as instance, warm_sqlite():
         add_partitions(instance, book.span().quarters)
         marker.touch()
         result = job.execute_in_process(

@@ -1,6 +1,9 @@
 """Dagster's own records of a book's runs, which the command line and the UI share."""
 
 import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -55,6 +58,36 @@ def open_instance(store: Store) -> "DagsterInstance":
                 instance.report_run_failed(run, "Its process ended before it finished.")
         launched_marker(store, lock).unlink(missing_ok=True)
     return instance
+
+
+@contextmanager
+def warm_sqlite() -> Iterator[None]:
+    """Halves the cost of Dagster's records, for which it opens a SQLite file anew at each event.
+
+    A connection kept open spares the checkpoint that closing the last one makes. With a
+    write-ahead log, `synchronous = normal` can lose the last events in a power cut, but no more.
+    """
+    from sqlalchemy import Engine, event
+
+    kept: dict[str, sqlite3.Connection] = {}
+
+    def keep_warm(connection: object, _: object) -> None:
+        if isinstance(connection, sqlite3.Connection):
+            connection.execute("pragma synchronous = normal")
+            [(_, _, path)] = connection.execute("pragma database_list")
+            if path not in kept and connection.execute("pragma journal_mode").fetchone() == (
+                "wal",
+            ):
+                kept[path] = sqlite3.connect(path, check_same_thread=False)
+                kept[path].execute("pragma user_version").fetchall()
+
+    event.listen(Engine, "connect", keep_warm)
+    try:
+        yield
+    finally:
+        event.remove(Engine, "connect", keep_warm)
+        for connection in kept.values():
+            connection.close()
 
 
 def launched_marker(store: Store, lock: str) -> Path:

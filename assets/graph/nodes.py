@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 
 import dagster as dg
 
 from assets.catalogue import all_steps
-from assets.findings import FINDINGS
 from assets.graph.metadata import definition_metadata, result_metadata
 from assets.plan import plan
 from onrisk.errors import OnriskError, explain_os_error
@@ -19,6 +19,10 @@ from resources.steps import Step
 
 PUBLICATION = "publication"
 SELECT_TAG = "onrisk/select"
+
+# A step that reads more is drawn without the edges that others imply. They would hide the graph,
+# and each costs Dagster several queries a run.
+MOST_EDGES = 8
 
 # Which quarters there are depends on the book's files, so they are added as they are found.
 QUARTERS = dg.DynamicPartitionsDefinition(name="valuation_quarter")
@@ -37,10 +41,14 @@ def _upstream(step: Step) -> list[str]:
     """The graph has no edge from a check, so reading one is drawn as reading what it checks."""
     steps = all_steps()
     upstream = {steps[name].checks or name for name in step.deps}
-    if step.name == FINDINGS.name:
-        # It reads every asset, and all those edges would hide the graph.
-        upstream -= {name for each in upstream for name in steps[each].deps}
+    if len(upstream) > MOST_EDGES:
+        upstream -= {name for each in upstream for name in _ancestors(each)}
     return sorted(upstream)
+
+
+@cache
+def _ancestors(name: str) -> set[str]:
+    return {each for dep in all_steps()[name].deps for each in (dep, *_ancestors(dep))}
 
 
 @contextmanager
