@@ -46,10 +46,10 @@ screened as (
         case
             when date > {{ valuation_date() }} or (new_on is null and sold_later) then 'later'
             when unreadable then 'unreadable'
-            when vehicle_id is null or date is null or odometer is null then 'missing_value'
+            -- The reader blanks placeholders, but for 0 at sale, which is right on a new vehicle.
+            when odometer is null or (odometer = 0 and days > 30) then 'odometer_placeholder'
+            when vehicle_id is null or date is null then 'missing_value'
             when new_on is null then 'no_vehicle'
-            when regexp_full_match(odometer::varchar, '9{5,}\.0') or (odometer = 0 and days > 30)
-                then 'odometer_placeholder'
             when odometer not between greatest(slowest * (days - 90), 0)
                 and fastest * greatest(days, 30) then 'extreme_usage'
             else 'kept'

@@ -147,7 +147,6 @@ def test_identical_lines_can_be_kept():
         (6000, "odometer_conflict"),
         (37282, "odometer_conflict"),  # Miles, in a book of km.
         (0, "odometer_placeholder"),
-        (999999, "odometer_placeholder"),
         (60000000, "extreme_usage"),
     ],
 )
