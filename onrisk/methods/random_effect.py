@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
-from onrisk.arrays import Floats, Ints
+from onrisk.arrays import Floats, Ints, sum_by
 from onrisk.book.settings.challengers import ChallengerSettings
 from onrisk.methods.challengers.calibration import Rates
-from onrisk.methods.challengers.features import Rows, sum_by
+from onrisk.methods.challengers.features import Rows
 from onrisk.methods.challengers.method import History
 from onrisk.methods.challengers.regressions import (
     RegressionMethod,

@@ -9,11 +9,11 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from onrisk.arrays import Floats, Ints
+from onrisk.arrays import Floats, Ints, sum_by
 from onrisk.book.settings.challengers import ChallengerSettings
 from onrisk.errors import CannotFitError
 from onrisk.methods.challengers.calibration import Rates
-from onrisk.methods.challengers.features import COUNT, Rows, sum_by
+from onrisk.methods.challengers.features import COUNT, Rows
 from onrisk.methods.challengers.method import History
 from onrisk.methods.challengers.regressions import (
     RegressionMethod,

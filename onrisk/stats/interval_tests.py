@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from onrisk.arrays import Floats, Ints
+from onrisk.arrays import Floats, sum_by
 from onrisk.stats.npmle import fit_npmle, innermost_intervals
 
 Scoring = Literal["sun", "finkelstein", "wilcoxon"]
@@ -54,15 +54,15 @@ class IntervalSamples:
     def permutation_test(self, scoring: Scoring) -> RankTest:
         """The normal limit of permuting the labels. It assumes the groups are inspected alike."""
         scores = self.scores(scoring)
-        sums = _totals(self._group, scores)
+        sums = sum_by(self._group, scores)
         return self._result(sums, float(self._permutation_statistic(sums, scores)))
 
     def score_test(self, scoring: Scoring) -> RankTest:
         """The variance is from the observed information, so inspections may differ by group."""
         scores = self.scores(scoring)
-        sums = _totals(self._group, scores)
+        sums = sum_by(self._group, scores)
         own = scores**2 - self._drop(self._bend(scoring)[1]) / self._probability
-        information = np.diag(_totals(self._group, own))
+        information = np.diag(sum_by(self._group, own))
         if self._ranges.size > 1:
             cross = np.column_stack(
                 [self._cross(scoring, scores, self._group == g) for g in range(len(self.groups))]
@@ -80,10 +80,10 @@ class IntervalSamples:
     ) -> RankTest:
         """p = (1 + permutations as extreme) / (1 + resamples), with a Clopper-Pearson interval."""
         scores = self.scores(scoring)
-        sums = _totals(self._group, scores)
+        sums = sum_by(self._group, scores)
         observed = float(self._permutation_statistic(sums, scores))
         ordered, labels = np.sort(scores), np.sort(self._group)  # the same draws in any row order
-        permuted = np.array([_totals(labels, rng.permutation(ordered)) for _ in range(resamples)])
+        permuted = np.array([sum_by(labels, rng.permutation(ordered)) for _ in range(resamples)])
         extreme = int((self._permutation_statistic(permuted, scores) >= observed - 1e-9).sum())
         tail, rest = (1 - level) / 2, resamples - extreme
         low = special.betaincinv(extreme, rest + 1, tail) if extreme else 0.0
@@ -133,7 +133,3 @@ class IntervalSamples:
         else:
             direct = pull * (2 * survival - 1)
         return (direct - np.subtract(*self._ranges.at_ends(weight * scores)))[1:]
-
-
-def _totals(group: Ints, scores: Floats) -> Floats:
-    return np.bincount(group, scores).astype(float)

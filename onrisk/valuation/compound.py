@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from onrisk.arrays import Floats, Ints
+from onrisk.arrays import Floats, Ints, sum_by
 from onrisk.book.known import Book
 from onrisk.methods.base import Forecast
 from onrisk.streams import stream
@@ -23,8 +23,7 @@ def compound_scenarios(
     row, cells = product_cells(book, forecast, product)
     quarter = cells["quarter"].to_numpy() - 1
     claims, cost = (
-        np.bincount(quarter, cells[column], book.future_quarters).astype(float)
-        for column in ("claims", "cost")
+        sum_by(quarter, cells[column], book.future_quarters) for column in ("claims", "cost")
     )
     if not cost.any():
         return np.zeros((count, book.future_quarters))

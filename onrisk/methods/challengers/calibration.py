@@ -6,10 +6,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from onrisk.arrays import Floats, Ints
+from onrisk.arrays import Floats, Ints, sum_by
 from onrisk.basis.severity import Severity
 from onrisk.book.known import Book
-from onrisk.methods.challengers.features import Features, Rows, sum_by
+from onrisk.methods.challengers.features import Features, Rows
 from onrisk.stats.counts.poisson import overdispersion
 from onrisk.stats.counts.regression import gram, invert
 

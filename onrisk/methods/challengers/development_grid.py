@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from onrisk.arrays import Floats, Ints
+from onrisk.arrays import Floats, Ints, sum_by
 from onrisk.basis.bundle import Basis
 from onrisk.book.known import Book
-from onrisk.methods.challengers.features import sum_by, term_origin
+from onrisk.methods.challengers.features import term_origin
 from onrisk.quarters import DAYS_A_YEAR
 
 # Months are uneven, so a term of whole quarters can end two days past a multiple of 91.3 days.

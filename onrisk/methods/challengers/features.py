@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from onrisk.arrays import Flags, Floats, Ints
+from onrisk.arrays import Flags, Floats, Ints, sum_by
 from onrisk.book.known import Book
 from onrisk.stats.design import Design, Factor
 
@@ -173,10 +173,6 @@ class Features:
                 for term, at in self.terms.items()
             ]
         )
-
-
-def sum_by(groups: Ints, values: Floats, count: int = 0) -> Floats:
-    return np.bincount(groups, values, count).astype(float, copy=False)
 
 
 def term_origin(book: Book) -> Floats:

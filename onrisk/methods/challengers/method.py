@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from onrisk.arrays import Floats, Ints
+from onrisk.arrays import Floats, Ints, sum_by
 from onrisk.basis.bundle import Basis
 from onrisk.basis.panel import build_panel, loss_quarters
 from onrisk.book.known import Book
@@ -16,7 +16,7 @@ from onrisk.book.settings.root import Settings
 from onrisk.errors import CannotFitError
 from onrisk.methods.base import Forecast, Method
 from onrisk.methods.challengers.calibration import Calibration, Rates
-from onrisk.methods.challengers.features import Features, Profiles, Rows, sum_by
+from onrisk.methods.challengers.features import Features, Profiles, Rows
 from onrisk.methods.challengers.run_off import RunOff
 from onrisk.streams import stream
 

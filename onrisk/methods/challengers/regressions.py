@@ -8,7 +8,7 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy import sparse
 
-from onrisk.arrays import Floats, Ints
+from onrisk.arrays import Floats, Ints, sum_by
 from onrisk.book.settings.challengers import ChallengerSettings
 from onrisk.methods.challengers.features import (
     AGE,
@@ -18,7 +18,6 @@ from onrisk.methods.challengers.features import (
     WITHIN_BASE,
     Features,
     Rows,
-    sum_by,
 )
 from onrisk.methods.challengers.method import History, PanelMethod
 from onrisk.stats.counts.diagnostics import Step, select_backward

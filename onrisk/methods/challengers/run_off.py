@@ -5,12 +5,12 @@ from collections import Counter, defaultdict
 import numpy as np
 import pandas as pd
 
-from onrisk.arrays import Floats, Ints
+from onrisk.arrays import Floats, Ints, sum_by
 from onrisk.basis.severity import Severity
 from onrisk.book.known import Book
 from onrisk.methods.base import Forecast
 from onrisk.methods.challengers.calibration import Calibration, Rates
-from onrisk.methods.challengers.features import AGE, Features, Rows, sum_by, unknown
+from onrisk.methods.challengers.features import AGE, Features, Rows, unknown
 
 _NAMED_LEVELS = 5
 

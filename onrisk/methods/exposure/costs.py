@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
 
-from onrisk.arrays import Floats, Ints
+from onrisk.arrays import Floats, Ints, divide
 from onrisk.basis.delay import ReportingDelay
 from onrisk.book.known import Book
 from onrisk.book.settings.exposure import ExposureSettings
@@ -14,6 +15,7 @@ from onrisk.methods.exposure.on_risk import MONTH_POINTS, OnRisk, cells
 
 _CLAIMS_FOR_A_PATTERN = 60
 _NEGLIGIBLE = 1e-9
+_ratio = partial(divide, negligible=_NEGLIGIBLE)
 
 
 @dataclass(frozen=True)
@@ -159,7 +161,3 @@ def _pattern(amounts: Floats, exposure: Floats, claims: Floats, credibility: flo
         shape = _ratio(window @ amounts.sum(axis=0), window @ (level @ exposure))
         level = _ratio(amounts.sum(axis=1) + prior, exposure @ shape + prior)
     return np.outer(level, shape)
-
-
-def _ratio(above: Floats, below: Floats) -> Floats:
-    return np.divide(above, below, out=np.zeros(np.shape(above)), where=below > _NEGLIGIBLE)

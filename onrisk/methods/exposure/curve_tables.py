@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from onrisk.arrays import Flags, Floats
+from onrisk.arrays import Flags, Floats, evenly
 from onrisk.basis.cancellation import Cancellation
 from onrisk.book.known import Book
 from onrisk.book.settings.root import Settings
 from onrisk.methods.exposure.curves import MOST_LIMITS, chosen_limits, fit_curve
-from onrisk.methods.exposure.histories import Histories, counts_from_sale, evenly, informative
+from onrisk.methods.exposure.histories import Histories, counts_from_sale, informative
 from onrisk.methods.exposure.on_risk import BookCurves, OnRisk, cells, warranties
 from onrisk.stats.design import Factor
 from onrisk.stats.npmle import Npmle, bootstrap_survival

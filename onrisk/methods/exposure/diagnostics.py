@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from onrisk.arrays import Floats, Ints
+from onrisk.arrays import Floats, Ints, evenly
 from onrisk.book.known import Book
 from onrisk.book.settings.root import Settings
 from onrisk.errors import CannotFitError
 from onrisk.methods.exposure.curve_tables import Noted, usage_limits, vehicle_rows
-from onrisk.methods.exposure.histories import Histories, evenly, informative
+from onrisk.methods.exposure.histories import Histories, informative
 from onrisk.stats.design import Factor
 from onrisk.stats.interval_hazards import fit_proportional_hazards
 from onrisk.stats.interval_tests import IntervalSamples

@@ -129,8 +129,3 @@ def claim_warning(book: Book, claim_readings: bool) -> tuple[str, ...]:
         "so the curves overstate how long vehicles stay below it. Add service or inspection "
         "readings to the odometer table.",
     )
-
-
-def evenly(rows: Ints, most: int) -> Ints:
-    """At most `most` of the rows, evenly spaced: a sample that needs no seed."""
-    return rows if len(rows) <= most else rows[np.arange(most) * len(rows) // most]

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from onrisk.arrays import Flags, Floats, Ints
+from onrisk.arrays import Flags, Floats, Ints, evenly
 from onrisk.book.known import Book
 from onrisk.book.settings.root import Settings
 from onrisk.book.settings.service import ServicePrice
 from onrisk.errors import BookError, CannotFitError
-from onrisk.methods.service_schedule.history import History, Plans, spread_evenly
+from onrisk.methods.service_schedule.history import History, Plans
 from onrisk.stats.design import Design
 from onrisk.stats.glm import Prior, fit_glm, stack
 
@@ -145,9 +145,7 @@ class _Layout:
 def _from_services(book: Book, history: History, costs: Costs) -> Costs:
     """A gamma GLM. The trend is fitted with the kinds, since a young book has had few majors."""
     plans = history.plans
-    services = history.services.iloc[
-        spread_evenly(np.arange(len(history.services)), _MOST_SERVICES)
-    ]
+    services = history.services.iloc[evenly(np.arange(len(history.services)), _MOST_SERVICES)]
     plan, number = services["plan"].to_numpy(), services["number"].to_numpy()
     amount = services["amount"].to_numpy(float)
     years = services["age"].to_numpy() - plans.valuation_age[plan]
@@ -213,7 +211,7 @@ def _errors(
     book: Book, plans: Plans, layout: _Layout, covariance: Floats
 ) -> tuple[float, Floats, Floats]:
     """The trend's error, and each product's with it and apart from it, over the next services."""
-    rows = spread_evenly(np.arange(len(plans)), 5000)
+    rows = evenly(np.arange(len(plans)), 5000)
     plan, ahead = np.repeat(rows, 2), np.tile([1, 2], len(rows))
     design, _ = layout.matrix(plan, ahead == 2, plans.number[plan] + ahead, np.zeros(len(plan)))
     years_left = (book.cover.latest_end[plans.contract] - plans.valuation_age)[plan].clip(1e-9)

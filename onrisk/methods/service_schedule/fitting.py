@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from onrisk.arrays import Floats, Ints
+from onrisk.arrays import Floats, Ints, evenly
 from onrisk.basis.delay import ReportingDelay
 from onrisk.book.known import Book
 from onrisk.book.schemas import SERVICE_PLAN
 from onrisk.methods.service_schedule.attendance import Attendance, fit_attendance
-from onrisk.methods.service_schedule.history import History, spread_evenly
+from onrisk.methods.service_schedule.history import History
 from onrisk.methods.service_schedule.pace import PaceRegression
 from onrisk.methods.service_schedule.paths import FEWEST_POINTS
 from onrisk.methods.service_schedule.punctuality import fit_punctuality, fit_reach
@@ -25,7 +25,7 @@ def fit_schedule(
 ) -> tuple[Schedule, list[str]]:
     """Alternate between the likelihood of attendance and a Newton step in the pace regression."""
     everyone, products = np.arange(len(history.plans)), len(book.products)
-    rows = spread_evenly(everyone, _MOST_PLANS)
+    rows = evenly(everyone, _MOST_PLANS)
     plans, services = history.plans.take(rows), _services_of(history, rows)
     cover = book.cover.take(plans.contract)
     regression = PaceRegression(book, history, rows)

@@ -107,11 +107,6 @@ def read_history(book: Book) -> History:
     )
 
 
-def spread_evenly(rows: Ints, most: int) -> Ints:
-    """All the rows, or `most` of them at equal steps."""
-    return rows if len(rows) <= most else rows[np.arange(most) * len(rows) // most]
-
-
 def _readings(book: Book, contracts: pd.DataFrame) -> pd.DataFrame:
     owners = contracts[["vehicle", "in_service_date"]].assign(plan=np.arange(len(contracts)))
     read = owners.merge(book.readings.drop(columns="age"), on="vehicle")

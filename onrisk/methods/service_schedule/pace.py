@@ -11,9 +11,9 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from onrisk.arrays import Flags, Floats, Ints
+from onrisk.arrays import Flags, Floats, Ints, evenly
 from onrisk.book.known import Book
-from onrisk.methods.service_schedule.history import DAY, History, Plans, spread_evenly
+from onrisk.methods.service_schedule.history import DAY, History, Plans
 from onrisk.methods.service_schedule.wander import Wander, whiten
 from onrisk.stats.design import Design
 
@@ -99,7 +99,7 @@ class PaceRegression:
         read = self._real.any(axis=1)
         mature = read & ((self._plans.valuation_age - self._plans.origin_age)[rows] > 1.5)
         self._fair = np.flatnonzero(mature if mature.sum() >= 50 else read)
-        few = spread_evenly(self._fair, _FOR_WANDER)
+        few = evenly(self._fair, _FOR_WANDER)
         wander, self.wander_converged = self.wander.refitted(edges[few], self._excess()[few])
         self._weigh(wander)
         self._solve(0.0, 0.0)

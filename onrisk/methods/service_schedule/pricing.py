@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from onrisk.arrays import Floats, Ints
+from onrisk.arrays import Floats, Ints, evenly, sum_by
 from onrisk.basis.cancellation import Cancellation
 from onrisk.basis.delay import ReportingDelay
 from onrisk.book.known import Book
 from onrisk.book.schemas import SERVICE_PLAN
 from onrisk.methods.service_schedule.costs import Costs
 from onrisk.methods.service_schedule.dues import Outlook
-from onrisk.methods.service_schedule.history import DAY, Plans, spread_evenly
+from onrisk.methods.service_schedule.history import DAY, Plans
 from onrisk.methods.service_schedule.paths import FEWEST_POINTS
 from onrisk.methods.service_schedule.schedule import Schedule
 
@@ -41,10 +41,8 @@ class Priced:
 
     def by_quarter(self, amounts: Floats, quarters: int) -> Floats:
         """Sums by plan and quarter."""
-        sums = np.bincount(
-            self.plan * quarters + self.quarter, amounts, len(self.weights) * quarters
-        )
-        return sums.astype(float).reshape(-1, quarters)
+        cell = self.plan * quarters + self.quarter
+        return sum_by(cell, amounts, len(self.weights) * quarters).reshape(-1, quarters)
 
 
 @dataclass(frozen=True)
@@ -110,7 +108,7 @@ class Pricer:
         frames = []
         for product in np.unique(plans.product):
             members = np.flatnonzero((plans.product == product) & (self.years_left > edges[0]))
-            sample, totals = spread_evenly(members, _FITTED_PLANS), np.zeros((2, _FITTED_QUARTERS))
+            sample, totals = evenly(members, _FITTED_PLANS), np.zeros((2, _FITTED_QUARTERS))
             for rows, part in unseen.parts(sample, plans.valuation_age):
                 totals += self._reported(rows, part, edges) * len(members) / len(sample)
             keys = {"product_index": product, "quarter": np.arange(1 - _FITTED_QUARTERS, 1)}

@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from onrisk.arrays import Floats, Ints
+from onrisk.arrays import Floats, Ints, evenly
 from onrisk.methods.base import Risk
-from onrisk.methods.service_schedule.history import spread_evenly
 from onrisk.methods.service_schedule.paths import FEWEST_POINTS
 from onrisk.methods.service_schedule.pricing import Priced, Pricer
 from onrisk.methods.service_schedule.schedule import Schedule, Walk
@@ -27,7 +26,7 @@ def parameter_risk(pricer: Pricer, live: Ints) -> Risk:
         (len(book.products), book.future_quarters, 2 + len(schedule.attendance.errors))
     )
     for product in np.unique(schedule.plans.product[live]):
-        rows = spread_evenly(live[schedule.plans.product[live] == product], _FOR_LOADINGS)
+        rows = evenly(live[schedule.plans.product[live] == product], _FOR_LOADINGS)
         habits[product] = _loadings(pricer, rows, product)
     prices = np.repeat(costs.loadings[:, None, :], book.future_quarters, axis=1)
     return Risk(
@@ -77,7 +76,7 @@ def luck(pricer: Pricer, live: Ints, count: int, random: np.random.Generator) ->
     Plans are independent, so that has exactly the variance of all N, in every quarter and between
     quarters, and the work does not grow with N.
     """
-    rows = spread_evenly(live, _POOL)
+    rows = evenly(live, _POOL)
     part = pricer.schedule.take(rows)
     pool = _Pool(pricer, pricer.price(rows, part.outlook(part.walk(pricer.book), pricer.delay)))
     size, departures = min(len(live), _A_SCENARIO), []

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from onrisk.arrays import Floats
+from onrisk.arrays import Floats, sum_by
 from onrisk.basis.delay import ReportingDelay
 from onrisk.book.known import Book
 from onrisk.quarters import DAYS_A_YEAR
@@ -19,8 +19,8 @@ def past_claims(book: Book, delay: ReportingDelay, modelled: pd.DataFrame) -> pd
     """
     contract, size = book.claims["contract"].to_numpy(), len(book.contracts)
     amount = book.claims["amount"].to_numpy(float)
-    reported = np.bincount(contract, amount, size).astype(float)
-    ibnr = np.bincount(contract, amount * _late_per_reported(book, delay), size).astype(float)
+    reported = sum_by(contract, amount, size)
+    ibnr = sum_by(contract, amount * _late_per_reported(book, delay), size)
     expected = reported + ibnr
     rows = modelled["contract"].to_numpy(int)
     ibnr[rows], expected[rows] = modelled["unreported_cost"], modelled["expected_cost"]

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from onrisk.arrays import Floats, Ints
+from onrisk.arrays import Floats, Ints, sum_by
 from onrisk.basis.bundle import Basis
 from onrisk.book.known import Book
 from onrisk.book.settings.root import Settings
@@ -68,10 +68,7 @@ def _future_cost(book: Book, basis: Basis, cells: pd.DataFrame) -> tuple[Floats,
     product, since_sale = (values[contract] for values in _durations(book))
     staying = basis.cancellation.staying(product, since_sale, cells["years"].to_numpy(float))
     uncancelled = cells["expected_cost"] / np.maximum(staying, 1e-12)
-    return (
-        np.bincount(contract, cells["present_value"], size).astype(float),
-        np.bincount(contract, uncancelled, size).astype(float),
-    )
+    return sum_by(contract, cells["present_value"], size), sum_by(contract, uncancelled, size)
 
 
 def _run_off(book: Book, basis: Basis, refunds: Refunds, rate: float) -> tuple[Floats, Floats]:
