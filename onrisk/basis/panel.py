@@ -28,10 +28,10 @@ def build_panel(book: Book, basis: "Basis", usage_scale: float = 1.0) -> pd.Data
     `exposure` is the years on risk that count: in the past, those whose claims would have been
     reported by now; in the future, those not lost to cancellation.
     """
-    warranties = np.flatnonzero(book.contracts["kind"] == WARRANTY)
+    warranties = book.warranties
     if not len(warranties):
         raise CannotFitError(f"No warranty was sold by {book.valuation_date}.")
-    claims = book.claims.assign(quarter=loss_quarters(book))
+    claims = book.claims.assign(quarter=book.loss_quarters)
     claims = claims.loc[claims["kind"] == WARRANTY, ["contract", "quarter", "amount"]]
     first = -int(4 * book.contracts["valuation_age"].to_numpy().max(initial=0)) - 1
     first = int(claims["quarter"].to_numpy().min(initial=first))
@@ -113,9 +113,6 @@ def _counted_share(
     share[past] = basis.delay.mean_reported(-middle - half, -middle + half).clip(1e-6)
 
     rows = shard["contract"].to_numpy()[~past]
-    product, now, sold = (
-        book.contracts[name].to_numpy()[rows]
-        for name in ("product_index", "valuation_age", "sale_age")
-    )
-    share[~past] = basis.cancellation.staying(product, now - sold, years[~past])
+    product = book.contracts["product_index"].to_numpy()[rows]
+    share[~past] = basis.cancellation.staying(product, book.years_since_sale[rows], years[~past])
     return share

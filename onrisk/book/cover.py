@@ -79,6 +79,16 @@ class Cover:
         """When cover ends for a vehicle that never reaches its usage limit."""
         return np.maximum(np.minimum(self.term_age, self.cancel_age), self.sale_age)
 
+    @property
+    def counts_from_sale(self) -> Flags:
+        """Whether the usage limit counts from a used vehicle's odometer."""
+        return self.usage_origin != 0
+
+    @property
+    def odometer_limit(self) -> Floats:
+        """The odometer at which cover ends; NaN where it counts from an unknown one."""
+        return np.where(np.isinf(self.term_usage), np.inf, self.usage_origin + self.term_usage)
+
     def usage_limit(self, paths: UsagePaths) -> Floats:
         """The odometer at which cover ends, on each path."""
         origin = self.usage_origin[:, None]

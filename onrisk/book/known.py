@@ -11,8 +11,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from onrisk.arrays import Floats
+from onrisk.arrays import Floats, Ints
 from onrisk.book.cover import Cover
+from onrisk.book.schemas import WARRANTY
 from onrisk.quarters import DAYS_A_YEAR, Quarter
 
 
@@ -69,11 +70,37 @@ class Book:
     def cover(self) -> Cover:
         return Cover.of(self.contracts)
 
+    @property
+    def warranties(self) -> Ints:
+        """The rows of `contracts` that are warranties."""
+        return np.flatnonzero(self.contracts["kind"] == WARRANTY)
+
+    @property
+    def years_since_sale(self) -> Floats:
+        """For each contract, from its sale to the valuation date."""
+        return (self.contracts["valuation_age"] - self.contracts["sale_age"]).to_numpy()
+
+    @property
+    def years_left(self) -> Floats:
+        """Until each contract's time runs out; negative once it has."""
+        return self.cover.latest_end - self.contracts["valuation_age"].to_numpy()
+
+    @property
+    def highest_odometer(self) -> Floats:
+        """For each contract, its vehicle's highest reading from any source; NaN with none."""
+        highest = self.readings.groupby("vehicle")["odometer"].max()
+        return highest.reindex(self.contracts["vehicle"]).to_numpy(float)
+
+    @property
+    def loss_quarters(self) -> Ints:
+        """Each claim's quarter of loss: 0 is the one that ends on the valuation date."""
+        months = self.claims["loss_date"].to_numpy("datetime64[M]").astype(int)
+        return months // 3 - self.quarter.since(Quarter(1970, 1))
+
     @cached_property
     def future_quarters(self) -> int:
         """How many quarters pass before the last contract's time runs out; at least 1."""
-        years_left = self.cover.latest_end - self.contracts["valuation_age"].to_numpy()
-        longest = float(years_left.max(initial=0))
+        longest = float(self.years_left.max(initial=0))
         edges = self.quarter_edges(0, int(4 * longest) + 2)
         return max(int(np.searchsorted(edges, longest - 1e-9)), 1)
 

@@ -9,7 +9,7 @@ from onrisk.arrays import Floats, Ints
 from onrisk.book.cover import Cover
 from onrisk.book.known import Book
 from onrisk.methods.exposure.curves import Limits, fit_curves
-from onrisk.methods.exposure.histories import Histories, claim_warning, counts_from_sale
+from onrisk.methods.exposure.histories import Histories, claim_warning
 from onrisk.methods.exposure.on_risk import OnRisk
 from onrisk.pricing.terms import Sales
 
@@ -44,13 +44,13 @@ def prospects(
     histories = Histories.from_new(book, claim_readings)
     known = ~np.isnan(sales.odometer)
     start, driven = known * sales.age_months, np.nan_to_num(sales.odometer)
-    from_sale = cover.usage_origin != 0
+    from_sale = cover.counts_from_sale
     base_left = cover.base_usage - driven
     term_left = np.where(from_sale, np.inf, cover.term_usage - driven)
     resold_left = np.where(from_sale, cover.term_usage, np.inf)
 
     from_new = fit_curves(histories, np.append(base_left, term_left))
-    used = histories.from_sale(book).take(counts_from_sale(book))
+    used = histories.from_sale(book).take(book.cover.counts_from_sale)
     resold = fit_curves(used, resold_left) or fit_curves(histories, resold_left)
     base = Limits.of(from_new, base_left, start, unknown=0.0)
     term = Limits.of(from_new, term_left, start, unknown=1.0)

@@ -53,9 +53,8 @@ def _reached(book: Book, start: Floats, end: Floats) -> pd.DataFrame:
     """The age that each contract has reached on cover, on its middle path, and its last reading."""
     middle = start.shape[1] // 2
     age = np.minimum(end[:, middle], book.contracts["valuation_age"].to_numpy())
-    odometer = book.contracts["vehicle"].map(book.readings.groupby("vehicle")["odometer"].max())
     oldest = np.where(age > start[:, middle], age, np.nan)
-    return pd.DataFrame({"oldest_age": oldest, "highest_odometer": odometer.astype(float)})
+    return pd.DataFrame({"oldest_age": oldest, "highest_odometer": book.highest_odometer})
 
 
 def _reached_by(values: pd.Series, contracts: int) -> float:

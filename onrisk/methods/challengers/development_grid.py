@@ -70,7 +70,7 @@ class Grid:
             yield spans
 
     def future(self, basis: Basis) -> Iterator[Spans]:
-        since_sale = self.valuation_age - self.book.contracts["sale_age"].to_numpy()
+        since_sale = self.book.years_since_sale
         for spans in self._spans(1, self.book.future_quarters):
             rows = spans.contract
             spans.share[:] = basis.cancellation.staying(

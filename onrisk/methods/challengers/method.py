@@ -9,7 +9,7 @@ import pandas as pd
 
 from onrisk.arrays import Floats, Ints, sum_by
 from onrisk.basis.bundle import Basis
-from onrisk.basis.panel import build_panel, loss_quarters
+from onrisk.basis.panel import build_panel
 from onrisk.book.known import Book
 from onrisk.book.settings.challengers import ChallengerSettings
 from onrisk.book.settings.root import Settings
@@ -57,7 +57,7 @@ class History:
         book, rows = profiles.book, profiles.rows(sample)
         keys = pd.Index(rows.contract * -_LONG_AGO + rows.quarter)
         row = keys.get_indexer(
-            book.claims["contract"].to_numpy(int) * -_LONG_AGO + loss_quarters(book)
+            book.claims["contract"].to_numpy(int) * -_LONG_AGO + book.loss_quarters
         )
         amounts, row = book.claims["amount"].to_numpy(float)[row >= 0], row[row >= 0]
         restated = amounts / basis.severity.price_level(rows.years[row])

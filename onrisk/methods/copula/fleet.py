@@ -9,7 +9,7 @@ import pandas as pd
 
 from onrisk.arrays import Flags, Floats, Ints
 from onrisk.basis.delay import ReportingDelay
-from onrisk.book.cover import Cover, SteadyPaths
+from onrisk.book.cover import Cover
 from onrisk.book.known import Book
 from onrisk.book.schemas import WARRANTY
 from onrisk.errors import CannotFitError
@@ -45,7 +45,7 @@ class Fleet:
 
     @classmethod
     def of(cls, book: Book, delay: ReportingDelay) -> Self:
-        contract = np.flatnonzero(book.contracts["kind"] == WARRANTY)
+        contract = book.warranties
         contracts, cover = book.contracts.iloc[contract], book.cover.take(contract)
         found = book.claims[book.claims["kind"] == WARRANTY]
         vehicle = np.searchsorted(contract, found["contract"])
@@ -124,9 +124,7 @@ class Fleet:
 
     def past_limit(self, book: Book) -> Flags:
         """Vehicles with a reading, from any source, beyond the usage limit."""
-        highest = book.readings.groupby("vehicle")["odometer"].max()
-        vehicle = book.contracts["vehicle"].to_numpy()[self.contract]
-        return highest.reindex(vehicle).to_numpy(float) >= _usage_limit(self.cover)
+        return book.highest_odometer[self.contract] >= self.cover.odometer_limit
 
     def notes(self) -> list[str]:
         notes = []
@@ -139,7 +137,7 @@ class Fleet:
                 f"{unplaced:,} of {len(self.claims):,} claims have no usable odometer. They count "
                 "towards their product's level, but not towards the shape of the intensity."
             )
-        if unknown := np.sum(np.isnan(_usage_limit(self.cover))):
+        if unknown := np.sum(np.isnan(self.cover.odometer_limit)):
             notes.append(
                 f"{unknown:,} contracts count usage from an unknown odometer at sale. They are "
                 "modelled with no usage limit, and their product's level makes up for it."
@@ -163,12 +161,6 @@ def _between_readings(book: Book, claims: pd.DataFrame) -> Floats:
     return np.where(gap <= _WIDEST_GAP_DAYS, np.interp(lost, read, readings["odometer"]), np.nan)
 
 
-def _usage_limit(cover: Cover) -> Floats:
-    """NaN where the limit counts from an unknown odometer."""
-    limit = cover.usage_limit(SteadyPaths(np.full((1, 1), np.nan)))[:, 0]
-    return np.where(np.isinf(cover.term_usage), np.inf, limit)
-
-
 def _top_rate(cover: Cover, at_sale: Floats, vehicle: Ints, age: Floats, usage: Floats) -> float:
     """A usage rate that, kept up for the whole term, passes every odometer seen."""
     term = np.maximum(cover.term_age, 1 / DAYS_A_YEAR)
@@ -180,7 +172,7 @@ def _top_rate(cover: Cover, at_sale: Floats, vehicle: Ints, age: Floats, usage: 
 
 def _regions(cover: Cover, at_sale: Floats, top_rate: float) -> Regions:
     """An integral over usage needs an end, so no limit is what `top_rate` reaches in the term."""
-    limit = np.fmin(_usage_limit(cover), top_rate * cover.term_age)
+    limit = np.fmin(cover.odometer_limit, top_rate * cover.term_age)
     return Regions(
         age_from=cover.sale_age,
         age_to=cover.latest_end,

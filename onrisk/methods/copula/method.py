@@ -69,7 +69,7 @@ class Copula(Method):
         vehicle, quarter, claims, years = self._future(fleet, edges)
         claims, notes = _move_off_expired(fleet, fleet.past_limit(book), vehicle, quarter, claims)
         age_now, contract = fleet.age_now[vehicle], fleet.contract[vehicle]
-        since_sale = age_now - book.contracts["sale_age"].to_numpy()[contract]
+        since_sale = book.years_since_sale[contract]
         claims *= basis.cancellation.staying(fleet.product[vehicle], since_sale, years)
         cost = claims * basis.severity.mean_cost(contract, age_now + years)
         cells = pd.DataFrame(

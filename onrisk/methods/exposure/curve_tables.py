@@ -10,8 +10,8 @@ from onrisk.basis.cancellation import Cancellation
 from onrisk.book.known import Book
 from onrisk.book.settings.root import Settings
 from onrisk.methods.exposure.curves import MOST_LIMITS, chosen_limits, fit_curve
-from onrisk.methods.exposure.histories import Histories, counts_from_sale, informative
-from onrisk.methods.exposure.on_risk import BookCurves, OnRisk, cells, warranties
+from onrisk.methods.exposure.histories import Histories, informative
+from onrisk.methods.exposure.on_risk import BookCurves, OnRisk, cells
 from onrisk.stats.design import Factor
 from onrisk.stats.npmle import Npmle, bootstrap_survival
 from onrisk.streams import stream
@@ -76,7 +76,7 @@ def curves_from_new(book: Book, settings: Settings) -> Noted:
 
 def curves_from_sale(book: Book, settings: Settings) -> Noted:
     """By months since sale, for the limits that count from a used vehicle's odometer."""
-    used = counts_from_sale(book)
+    used = book.cover.counts_from_sale
     limits = chosen_limits(book.cover.term_usage[used])
     histories = Histories.from_new(book, settings.exposure.claim_readings).from_sale(book)
     table, notes = _curves(histories.take(used), book.factors[used], limits, settings)
@@ -154,7 +154,7 @@ def on_risk_by_month(book: Book, cancellation: Cancellation, settings: Settings)
     """p(t) at the middle of each month in service, averaged over a product's contracts as sold."""
     curves = BookCurves.fit(book, settings.exposure.claim_readings)
     on_risk = OnRisk.of(book, curves).uncancelled()
-    cover, covered = on_risk.cover, warranties(book)
+    cover, covered = on_risk.cover, book.warranties
     product = book.contracts["product_index"].to_numpy()
     parts, notes = [], list(curves.notes)
     for index in np.unique(product[covered]):

@@ -110,11 +110,6 @@ def informative(left: Floats, right: Floats) -> Flags:
     return (left > 0) | np.isfinite(right)
 
 
-def counts_from_sale(book: Book) -> Flags:
-    """The contracts whose usage limit counts from a used vehicle's odometer."""
-    return book.cover.usage_origin != 0
-
-
 def claim_share(book: Book) -> float:
     """The share of the readings that were taken at a warranty claim."""
     return float((book.readings["source"] == "claim").mean()) if len(book.readings) else 0.0

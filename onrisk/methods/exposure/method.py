@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from onrisk.arrays import Flags, Floats, Ints
+from onrisk.arrays import Floats, Ints
 from onrisk.basis.bundle import Basis
 from onrisk.book.known import Book
 from onrisk.book.schemas import WARRANTY
@@ -17,7 +17,7 @@ from onrisk.errors import CannotFitError
 from onrisk.methods.base import Forecast, Method
 from onrisk.methods.exposure.costs import Experience, past_cells
 from onrisk.methods.exposure.histories import Histories, claim_warning
-from onrisk.methods.exposure.on_risk import MONTH_POINTS, BookCurves, OnRisk, cells, warranties
+from onrisk.methods.exposure.on_risk import MONTH_POINTS, BookCurves, OnRisk, cells
 from onrisk.streams import stream
 
 _RESAMPLES = 40
@@ -54,7 +54,7 @@ class Exposure(Method):
         years = losses["age"].to_numpy() - _valuation_age(book)[losses["contract"]]
         experience = Experience.of(
             book,
-            past_cells(book, warranties(book), _on_risk(book, curves, own), basis.delay, own),
+            past_cells(book, book.warranties, _on_risk(book, curves, own), basis.delay, own),
             book.contracts["product_index"].to_numpy(),
             claims,
             np.ones(len(claims)),
@@ -115,16 +115,15 @@ class Exposure(Method):
         now, cover = _valuation_age(book), book.cover
         quarters = book.quarter_edges(0, book.future_quarters)
         edges = np.interp(np.arange(3 * len(quarters) - 2) / 3, np.arange(len(quarters)), quarters)
-        opens, closes = np.maximum(cover.earliest_start - now, 0), cover.latest_end - now
-        rows = warranties(book)
+        opens, closes = np.maximum(cover.earliest_start - now, 0), book.years_left
+        rows = book.warranties
         if self.settings.own_readings:
-            closes[_driven_out(book)] = 0
+            closes[book.highest_odometer >= cover.odometer_limit] = 0
         rows = rows[closes[rows] > opens[rows] + 1e-9]
         first = np.searchsorted(edges, opens[rows], side="right") - 1
         stop = np.searchsorted(edges, closes[rows] - 1e-9)
         product = book.contracts["product_index"].to_numpy()
-        since_sale = now - book.contracts["sale_age"].to_numpy()
-        driven_from = np.maximum(now, 0)
+        since_sale, driven_from = book.years_since_sale, np.maximum(now, 0)
         for contract, month in cells(rows, first, stop):
             start = np.maximum(edges[month], opens[contract])
             end = np.minimum(edges[month + 1], closes[contract])
@@ -142,7 +141,7 @@ class Exposure(Method):
         self, book: Book, basis: Basis, on_risk: OnRisk
     ) -> tuple[pd.DataFrame, pd.DataFrame, float]:
         """The fit by contract and by quarter, and the dispersion of the contracts' counts."""
-        product, rows = book.contracts["product_index"].to_numpy(), warranties(book)
+        product, rows = book.contracts["product_index"].to_numpy(), book.warranties
         lags = -book.quarter_edges(-_FITTED_QUARTERS, -1)[::-1]
         by_contract = np.zeros((4, len(product)))
         by_quarter = np.zeros((2, len(book.products), _FITTED_QUARTERS + 1))
@@ -195,12 +194,6 @@ def _on_risk(book: Book, curves: BookCurves, settings: ExposureSettings) -> OnRi
     # A reading at a claim would add exposure just where there was a claim, and never in the future.
     own = Histories.from_new(book, claim_readings=False) if settings.own_readings else None
     return OnRisk.of(book, curves, own)
-
-
-def _driven_out(book: Book) -> Flags:
-    """The contracts that some reading, even at a claim, shows to be past their usage limit."""
-    odometer = Histories.from_new(book).latest()[1][book.contracts["vehicle"]]
-    return odometer >= book.cover.usage_origin + book.cover.term_usage
 
 
 def _by_quarter(

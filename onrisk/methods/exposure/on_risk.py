@@ -14,9 +14,8 @@ import numpy as np
 from onrisk.arrays import Floats, Ints
 from onrisk.book.cover import Cover
 from onrisk.book.known import Book
-from onrisk.book.schemas import WARRANTY
 from onrisk.methods.exposure.curves import Curves, Limits, fit_curves
-from onrisk.methods.exposure.histories import Histories, claim_warning, counts_from_sale
+from onrisk.methods.exposure.histories import Histories, claim_warning
 
 MONTH_POINTS = {"start": 0.0, "middle": 0.5, "end": 1.0}
 NO_READINGS = (
@@ -24,10 +23,6 @@ NO_READINGS = (
     "month in which a contract could be on risk."
 )
 _CELLS_AT_A_TIME = 1 << 16
-
-
-def warranties(book: Book) -> Ints:
-    return np.flatnonzero(book.contracts["kind"] == WARRANTY)
 
 
 @dataclass(frozen=True)
@@ -41,7 +36,7 @@ class BookCurves:
     @classmethod
     def fit(cls, book: Book, claim_readings: bool) -> Self:
         histories = Histories.from_new(book, claim_readings)
-        rows, used = warranties(book), counts_from_sale(book)
+        rows, used = book.warranties, book.cover.counts_from_sale
         cover = book.cover.take(rows)
         used_limits = cover.term_usage[used[rows]]
         limits = np.concatenate((cover.term_usage[~used[rows]], cover.base_usage))
@@ -71,7 +66,7 @@ class OnRisk:
     @classmethod
     def of(cls, book: Book, curves: BookCurves, histories: Histories | None = None) -> Self:
         """For every contract of the book; given `histories`, conditional on its own readings."""
-        cover, used = book.cover, counts_from_sale(book)
+        cover, used = book.cover, book.cover.counts_from_sale
         new = np.zeros(len(used))
         from_new, from_sale = (np.where(on, cover.term_usage, np.inf) for on in (~used, used))
         base = Limits.of(curves.from_new, cover.base_usage, new, unknown=0.0)

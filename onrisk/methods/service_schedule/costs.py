@@ -214,7 +214,7 @@ def _errors(
     rows = evenly(np.arange(len(plans)), 5000)
     plan, ahead = np.repeat(rows, 2), np.tile([1, 2], len(rows))
     design, _ = layout.matrix(plan, ahead == 2, plans.number[plan] + ahead, np.zeros(len(plan)))
-    years_left = (book.cover.latest_end[plans.contract] - plans.valuation_age)[plan].clip(1e-9)
+    years_left = book.years_left[plans.contract[plan]].clip(1e-9)
     weights = years_left * (plans.product[plan] == np.arange(len(book.products))[:, None])
     typical = weights @ design / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
     trend_sd = float(np.sqrt(covariance[_TREND, _TREND]))

@@ -39,7 +39,7 @@ def intervals(book: Book, history: History, years_ago: float = 0.0) -> pd.DataFr
     # Silence says nothing if the service would have fallen outside cover.
     from_origin = (cover.base_age == 0) & ~plans.adrift & (cover.sale_age <= plans.origin_age)
     watched = from_origin | (anchor > plans.origin_age)
-    past_limit = usage + plans.every_usage > cover.usage_origin + cover.term_usage
+    past_limit = usage + plans.every_usage > cover.odometer_limit
     telling = watched & ~past_limit & np.isfinite(plans.every_usage)
     waiting = np.flatnonzero(telling & (waited > 0) & (waited < plans.every_years))
 

@@ -57,8 +57,7 @@ class Pricer:
 
     @cached_property
     def years_left(self) -> Floats:
-        plans = self.schedule.plans
-        return self.book.cover.latest_end[plans.contract] - plans.valuation_age
+        return self.book.years_left[self.schedule.plans.contract]
 
     @cached_property
     def _quarter_starts(self) -> Floats:

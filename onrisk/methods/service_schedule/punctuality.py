@@ -92,7 +92,7 @@ def fit_reach(
         (odometer - services["start_usage"].to_numpy()) / dues,
         _time_used(plans, services) / dues,
     )
-    limit_near = odometer + 1.5 * distance > (cover.usage_origin + cover.term_usage)[plan]
+    limit_near = odometer + 1.5 * distance > cover.odometer_limit[plan]
     by_time = (distance < 0.7 * plans.every_usage[plan]) & ~limit_near
     by_time |= (np.isinf(plans.every_usage) & np.isinf(cover.term_usage))[plan]
     if np.isnan(odometer).all():
@@ -154,7 +154,7 @@ def _room(
     plans: Plans, cover: Cover, age: Floats, usage: Floats, plan: Ints
 ) -> tuple[Floats, Floats]:
     """The intervals left until the term and the usage limit; NaN where that is unknown."""
-    limit = (cover.usage_origin + cover.term_usage)[plan]
+    limit = cover.odometer_limit[plan]
     every_usage = np.where(np.isinf(plans.every_usage), np.nan, plans.every_usage)[plan]
     years_left = (cover.term_age[plan] - np.asarray(age)) / _years(plans)[plan]
     return years_left, (limit - np.asarray(usage)) / every_usage

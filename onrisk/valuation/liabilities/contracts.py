@@ -73,8 +73,7 @@ def _future_cost(book: Book, basis: Basis, cells: pd.DataFrame) -> tuple[Floats,
 
 def _run_off(book: Book, basis: Basis, refunds: Refunds, rate: float) -> tuple[Floats, Floats]:
     """By contract, discounted: the refunds expected, and the years that it will stay in force."""
-    years_left = book.cover.latest_end - book.contracts["valuation_age"].to_numpy()
-    durations = _durations(book)
+    years_left, durations = book.years_left, _durations(book)
     staying: Floats = np.ones(len(years_left))
     expected_refunds, years_kept = np.zeros((2, len(years_left)))
     for start, end in pairwise(book.quarter_edges(0, book.future_quarters)):
@@ -90,6 +89,4 @@ def _run_off(book: Book, basis: Basis, refunds: Refunds, rate: float) -> tuple[F
 
 
 def _durations(book: Book) -> tuple[Ints, Floats]:
-    contracts = book.contracts
-    since_sale = contracts["valuation_age"] - contracts["sale_age"]
-    return contracts["product_index"].to_numpy(), since_sale.to_numpy()
+    return book.contracts["product_index"].to_numpy(), book.years_since_sale
