@@ -63,21 +63,17 @@ class Terms:
 
     def cover(self, sales: "Sales") -> Cover:
         """Each sale's cover, with ages in years."""
-
-        def each(limit: float | None) -> Floats:
-            return np.full(len(sales.weight), np.inf if limit is None else limit, dtype=float)
-
-        no_base = self.base_months is None and self.base_usage is None
-        from_sale = (self.term_from == "sale") & (sales.age_months > 0)
-        return Cover(
-            sale_age=sales.age_months / 12,
-            base_age=each(0 if no_base else self.base_months) / 12,
-            base_usage=each(0 if no_base else self.base_usage),
-            term_age=(from_sale * sales.age_months + (self.term_months or LONGEST_MONTHS)) / 12,
-            term_usage=each(self.term_usage),
-            usage_origin=np.where(from_sale, sales.odometer, 0.0),
-            cancel_age=each(None),
-        )
+        starts = sales.age_months if self.term_from == "sale" else 0
+        limits = {
+            "sale_age": sales.age_months / 12,
+            "sale_odometer": sales.odometer,
+            "base_age": None if self.base_months is None else self.base_months / 12,
+            "base_usage": self.base_usage,
+            "term_age": (starts + (self.term_months or LONGEST_MONTHS)) / 12,
+            "term_usage": self.term_usage,
+            "cancel_age": None,
+        }
+        return Cover.of(pd.DataFrame(limits, dtype=float).assign(term_from=self.term_from))
 
 
 @dataclass(frozen=True)
