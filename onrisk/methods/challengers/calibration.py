@@ -12,6 +12,7 @@ from onrisk.book.known import Book
 from onrisk.methods.challengers.features import Features, Rows
 from onrisk.stats.counts.poisson import overdispersion
 from onrisk.stats.counts.regression import gram, invert
+from onrisk.stats.credibility import credible_ratio
 
 _STEPS = 60  # half-years of a term that are balanced apart
 _BALLAST = 30.0  # claims at which a group's own ratio of actual to fitted gets half the weight
@@ -108,15 +109,11 @@ def _step(rows: Rows) -> Ints:
 def _balance(by_step: Floats, *, with_cost: bool) -> Balance:
     """Actual over fitted: a half-year is drawn to its product, and a product to the book."""
     claims, fitted, cost, fitted_cost = by_step
-
-    def credible(actual: Floats, expected: Floats, other: Floats, unit: float = 1.0) -> Floats:
-        return other * (actual + _BALLAST * unit) / (other * expected + _BALLAST * unit)
-
-    by_product = credible(claims.sum(axis=1), fitted.sum(axis=1), claims.sum() / fitted.sum())
-    scale = credible(claims, fitted, by_product[:, None])
+    by_product = credible_ratio(claims.sum(axis=1), fitted.sum(axis=1), _BALLAST)
+    scale = credible_ratio(claims, fitted, _BALLAST, by_product[:, None])
     scale *= claims.sum() / (scale * fitted).sum()
     if not with_cost:
         return Balance(scale, np.ones(len(scale)))
     due = (scale * fitted_cost).sum(axis=1)
-    severity = credible(cost.sum(axis=1), due, cost.sum() / due.sum(), cost.sum() / claims.sum())
+    severity = credible_ratio(cost.sum(axis=1), due, _BALLAST * cost.sum() / claims.sum())
     return Balance(scale, severity * cost.sum() / (severity @ due))

@@ -10,6 +10,7 @@ from onrisk.book.settings.copula import CopulaSettings
 from onrisk.errors import CannotFitError
 from onrisk.methods.copula.curves import AXES, observed_functions
 from onrisk.methods.copula.fleet import Fleet
+from onrisk.stats.credibility import credible_ratio
 from onrisk.stats.margins import fit_margin
 from onrisk.stats.minimal_repair.expectation import expected_claims
 from onrisk.stats.minimal_repair.fitting import Fit, fit_family, starting_margins
@@ -47,7 +48,7 @@ class Model:
             likelihood.grid, watched, fleet.product, ages
         )
         expected = np.bincount(fleet.product, past[:, 0], fleet.products)
-        multiple = _credible_ratio(fleet.claims_by_product, expected, settings.credibility_claims)
+        multiple = credible_ratio(fleet.claims_by_product, expected, settings.credibility_claims)
         return cls(intensity, level, multiple / level)
 
     def moved(
@@ -72,13 +73,7 @@ def _level(
     unsold = 0, fleet.products - len(likelihood.coverage)
     actual, expected = likelihood.group_claims, likelihood.expected(intensity)
     prior = settings.credibility_claims
-    return _credible_ratio(np.pad(actual, unsold), np.pad(expected, unsold), prior)
-
-
-def _credible_ratio(actual: Floats, expected: Floats, prior: float) -> Floats:
-    """c (N + k) / (c E + k): actual over expected, drawn towards the whole book's ratio c."""
-    overall = actual.sum() / expected.sum()
-    return overall * (actual + prior) / (overall * expected + prior)
+    return credible_ratio(np.pad(actual, unsold), np.pad(expected, unsold), prior)
 
 
 def likelihood_of(fleet: Fleet, settings: CopulaSettings) -> Likelihood:
