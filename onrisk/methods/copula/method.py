@@ -13,6 +13,7 @@ from onrisk.book.settings.root import Settings
 from onrisk.methods.base import Forecast, Method, Risk
 from onrisk.methods.copula.fleet import Fleet
 from onrisk.methods.copula.model import Model, likelihood_of, rank_families
+from onrisk.stats.counts.poisson import overdispersion
 from onrisk.stats.minimal_repair.fitting import NEIGHBOUR_STEP, Fit
 from onrisk.stats.minimal_repair.plane import Grid
 
@@ -51,14 +52,14 @@ class Copula(Method):
         expected = fleet.history(True).expected(model.intensity, own.grid_cells, own.rectangles)
         expected *= (model.level * model.gross_up)[fleet.product]
         actual = np.bincount(fleet.claims["vehicle"], minlength=len(expected))
-        excess = max(np.sum((actual - expected) ** 2) - actual.sum(), 0.0)
+        dispersion = overdispersion(actual, expected)
         return cls(
             fits,
             model,
             tuple(model.moved(near, fleet, likelihood, own) for near in fits[0].neighbours),
             level_errors=(fleet.claims_by_product + own.credibility_claims) ** -0.5,
-            dispersion=float(excess / np.sum(expected**2)),
-            variance_ratio=float(1 + excess / actual.sum()),
+            dispersion=dispersion,
+            variance_ratio=float(1 + dispersion * (expected @ expected) / actual.sum()),
             grid_cells=own.grid_cells,
             notes=(*_fit_notes(fits), *fleet.notes(), *_reach_notes(book, fleet)),
         )

@@ -18,6 +18,7 @@ from onrisk.methods.base import Forecast, Method
 from onrisk.methods.exposure.costs import Experience, past_cells
 from onrisk.methods.exposure.histories import Histories, claim_warning
 from onrisk.methods.exposure.on_risk import MONTH_POINTS, BookCurves, OnRisk, cells
+from onrisk.stats.counts.poisson import overdispersion
 from onrisk.streams import stream
 
 _RESAMPLES = 40
@@ -172,9 +173,8 @@ class Exposure(Method):
             "cost": by_quarter[1, valued, :-1].ravel(),
         }
         actual = np.bincount(book.claims["contract"], minlength=len(product))[rows]
-        expected = claims - late_claims
-        dispersion = ((actual - expected) ** 2 - actual).sum() / (expected @ expected)
-        return pd.DataFrame({"contract": rows, **past}), pd.DataFrame(fitted), max(dispersion, 0.0)
+        dispersion = overdispersion(actual, claims - late_claims)
+        return pd.DataFrame({"contract": rows, **past}), pd.DataFrame(fitted), dispersion
 
     def _loadings(self, months: Floats, unseen_share: Floats) -> Floats:
         claims = months @ self.resampled.transpose(1, 2, 0)
