@@ -19,7 +19,7 @@ from scipy.special import expit
 
 from onrisk.arrays import Floats, Ints
 from onrisk.errors import CannotFitError
-from onrisk.methods.service_schedule.history import Plans
+from onrisk.methods.service_schedule.plans import Plans
 
 TURNS = 10  # later services are attended like the tenth
 _CENTRES = (2.0, -4.0)  # log odds of p and q, for books too thin to say

@@ -10,9 +10,10 @@ from scipy import sparse
 from onrisk.arrays import Flags, Floats, Ints, evenly
 from onrisk.book.known import Book
 from onrisk.book.settings.root import Settings
-from onrisk.book.settings.service import ServicePrice
-from onrisk.errors import BookError, CannotFitError
-from onrisk.methods.service_schedule.history import History, Plans
+from onrisk.errors import CannotFitError
+from onrisk.methods.service_schedule.history import History
+from onrisk.methods.service_schedule.plans import Plans
+from onrisk.methods.service_schedule.price_list import listed_prices
 from onrisk.stats.design import Design
 from onrisk.stats.glm import Prior, fit_glm, stack
 
@@ -74,7 +75,7 @@ class Costs:
 
 def fit_costs(book: Book, history: History, settings: Settings) -> Costs:
     plans, services = history.plans, history.services
-    prices = _listed_prices(book, plans, settings.service_schedule.prices)
+    prices = listed_prices(book, plans, settings.service_schedule.prices)
     costs = _assumed(book, history, settings)
     if services["amount"].sum() > 0:
         costs = _from_services(book, history, costs)
@@ -221,31 +222,3 @@ def _errors(
     with_trend = typical @ covariance[:, _TREND] / trend_sd
     values, vectors = np.linalg.eigh(typical @ covariance @ typical.T - np.outer(*[with_trend] * 2))
     return trend_sd, with_trend, vectors * np.sqrt(values.clip(0)) @ vectors.T
-
-
-def _listed_prices(book: Book, plans: Plans, rows: list[ServicePrice]) -> Floats:
-    """Minor and major, after deductible and limit; NaN for a plan that no row matches."""
-    contracts, factors = book.contracts.iloc[plans.contract], book.factors.iloc[plans.contract]
-    bills = np.full((len(plans), 2), np.nan)
-    for row in rows:
-        matches = np.ones(len(plans), dtype=bool)
-        if row.product is not None:
-            matches &= (contracts["product"] == row.product).to_numpy()
-        for name, value in row.factors.items():
-            if name not in factors:
-                raise BookError(
-                    f"service_schedule.prices uses {name}, which is not a rating factor. "
-                    "Add it to factors in onrisk.toml."
-                )
-            matches &= _equal(factors[name], value)
-        bills[matches] = row.minor, row.minor if row.major is None else row.major
-    deductible = contracts["deductible"].to_numpy(float, na_value=0)[:, None]
-    limit = contracts["claim_limit"].to_numpy(float, na_value=np.inf)[:, None]
-    return np.clip(bills - deductible, 0, limit)
-
-
-def _equal(values: pd.Series, wanted: str | float) -> Flags:
-    """A level matches whether the settings write it as text or as a number."""
-    if pd.api.types.is_numeric_dtype(values):
-        return (values == pd.to_numeric(wanted, errors="coerce")).to_numpy(bool)
-    return (values == (wanted if isinstance(wanted, str) else f"{wanted:g}")).to_numpy(bool)

@@ -8,7 +8,8 @@ import pandas as pd
 from onrisk.book.known import Book
 from onrisk.book.settings.service import ServiceSettings
 from onrisk.errors import CannotFitError
-from onrisk.methods.service_schedule.history import DAY, History, read_history
+from onrisk.methods.service_schedule.history import History, read_history
+from onrisk.methods.service_schedule.plans import DAY
 from onrisk.stats.kaplan_meier import SurvivalCurve, Weighting, kaplan_meier, rank_test
 from onrisk.tables import WHOLE_BOOK
 

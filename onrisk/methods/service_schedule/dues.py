@@ -11,8 +11,8 @@ from onrisk.basis.delay import ReportingDelay
 from onrisk.book.cover import Cover
 from onrisk.book.schemas import SERVICE_PLAN
 from onrisk.methods.service_schedule.attendance import Attendance
-from onrisk.methods.service_schedule.history import DAY, Plans
 from onrisk.methods.service_schedule.paths import gap_shares
+from onrisk.methods.service_schedule.plans import DAY, Plans
 from onrisk.methods.service_schedule.punctuality import Punctuality
 from onrisk.methods.service_schedule.tracks import Tracks
 

@@ -13,7 +13,8 @@ from scipy import sparse
 
 from onrisk.arrays import Flags, Floats, Ints, evenly
 from onrisk.book.known import Book
-from onrisk.methods.service_schedule.history import DAY, History, Plans
+from onrisk.methods.service_schedule.history import History
+from onrisk.methods.service_schedule.plans import DAY, Plans
 from onrisk.methods.service_schedule.wander import Wander, whiten
 from onrisk.stats.design import Design
 

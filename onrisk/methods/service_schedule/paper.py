@@ -8,8 +8,9 @@ import numpy as np
 from onrisk.arrays import Floats, Ints
 from onrisk.book.known import Book
 from onrisk.methods.service_schedule.curves import intervals, population_curve
-from onrisk.methods.service_schedule.history import DAY, History, Plans
+from onrisk.methods.service_schedule.history import History
 from onrisk.methods.service_schedule.paths import gap_shares
+from onrisk.methods.service_schedule.plans import DAY, Plans
 from onrisk.methods.service_schedule.tracks import NEVER, Tracks
 from onrisk.stats.kaplan_meier import SurvivalCurve
 

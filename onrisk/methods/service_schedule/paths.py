@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from onrisk.arrays import Floats, Ints
-from onrisk.methods.service_schedule.history import DAY, Plans
 from onrisk.methods.service_schedule.pace import Pace
+from onrisk.methods.service_schedule.plans import DAY, Plans
 from onrisk.methods.service_schedule.tracks import NEVER, Tracks
 
 # The years after its last reading between which a path keeps one pace.

@@ -13,8 +13,8 @@ from onrisk.book.known import Book
 from onrisk.book.schemas import SERVICE_PLAN
 from onrisk.methods.service_schedule.costs import Costs
 from onrisk.methods.service_schedule.dues import Outlook
-from onrisk.methods.service_schedule.history import DAY, Plans
 from onrisk.methods.service_schedule.paths import FEWEST_POINTS
+from onrisk.methods.service_schedule.plans import DAY, Plans
 from onrisk.methods.service_schedule.schedule import Schedule
 
 _NEGLIGIBLE = 1e-7  # expected services in a cell

@@ -13,7 +13,7 @@ import pandas as pd
 from onrisk.arrays import Flags, Floats, Ints
 from onrisk.book.cover import Cover
 from onrisk.methods.service_schedule.attendance import Attendance
-from onrisk.methods.service_schedule.history import DAY, Plans
+from onrisk.methods.service_schedule.plans import DAY, Plans
 
 _SHARES = (np.arange(400) + 0.5) / 400
 _FEWEST_GAPS = 50

@@ -11,10 +11,10 @@ from onrisk.basis.delay import ReportingDelay
 from onrisk.book.known import Book
 from onrisk.methods.service_schedule.attendance import Attendance
 from onrisk.methods.service_schedule.dues import Due, Outlook, fall_due, timing_weights
-from onrisk.methods.service_schedule.history import Plans
 from onrisk.methods.service_schedule.pace import Pace
 from onrisk.methods.service_schedule.paper import PaperCurve
 from onrisk.methods.service_schedule.paths import drive, points_of
+from onrisk.methods.service_schedule.plans import Plans
 from onrisk.methods.service_schedule.punctuality import Punctuality
 from onrisk.methods.service_schedule.tracks import Tracks
 
