@@ -125,7 +125,7 @@ def usage_curves_from_sale(inputs: Inputs) -> pd.DataFrame:
 
 @step(ON_RISK, group="usage", deps=["book", "fit_cancellation"], optional=True)
 def on_risk(inputs: Inputs) -> pd.DataFrame:
-    from onrisk.methods.exposure.curve_tables import on_risk_by_month
+    from onrisk.methods.exposure.on_risk_table import on_risk_by_month
 
     book, cancellation = inputs.book(), inputs.basis().cancellation
     return _noted(inputs, on_risk_by_month(book, cancellation, inputs.settings))

@@ -1,17 +1,15 @@
-"""The usage curves and the chance of being on risk, as tables. Each comes with its notes."""
+"""The usage curves by limit and segment, as tables. Each comes with its notes."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from onrisk.arrays import Flags, Floats, evenly
-from onrisk.basis.cancellation import Cancellation
+from onrisk.arrays import Flags, Floats
 from onrisk.book.known import Book
 from onrisk.book.settings.root import Settings
 from onrisk.methods.exposure.curves import MOST_LIMITS, chosen_limits, fit_curve
 from onrisk.methods.exposure.histories import Histories, informative
-from onrisk.methods.exposure.on_risk import BookCurves, OnRisk, cells
 from onrisk.stats.design import Factor
 from onrisk.stats.npmle import Npmle, bootstrap_survival
 from onrisk.streams import stream
@@ -20,7 +18,6 @@ from onrisk.tables import WHOLE_BOOK
 Noted = tuple[pd.DataFrame, list[str]]
 
 _NUMERIC_SEGMENTS = 3
-_CONTRACTS_A_PRODUCT = 5000
 _CURVE_COLUMNS = ["segment", "usage", "month", "survival", "lower", "upper"]
 _CERTIFICATE_COLUMNS = ["vehicles", "reached", "log_likelihood", "violation", "converged"]
 
@@ -148,46 +145,3 @@ def _banded(
         lower=np.minimum(np.quantile(least, (1 - level) / 2, axis=0), curve["survival"]),
         upper=np.maximum(np.quantile(most, (1 + level) / 2, axis=0), curve["survival"]),
     )
-
-
-def on_risk_by_month(book: Book, cancellation: Cancellation, settings: Settings) -> Noted:
-    """p(t) at the middle of each month in service, averaged over a product's contracts as sold."""
-    curves = BookCurves.fit(book, settings.exposure.claim_readings)
-    on_risk = OnRisk.of(book, curves).uncancelled()
-    cover, covered = on_risk.cover, book.warranties
-    product = book.contracts["product_index"].to_numpy()
-    parts, notes = [], list(curves.notes)
-    for index in np.unique(product[covered]):
-        rows = evenly(covered[product[covered] == index], _CONTRACTS_A_PRODUCT)
-        stop = np.ceil(12 * cover.latest_end[rows] - 0.5).astype(int)
-        totals = np.zeros((2, stop.max()))
-        for contract, month in cells(rows, np.zeros_like(stop), stop):
-            chance = on_risk.probability(contract, month + 0.5)
-            since_sale = (month + 0.5) / 12 - book.contracts["sale_age"].to_numpy()[contract]
-            np.add.at(totals[0], month, chance)
-            np.add.at(totals[1], month, chance * cancellation.staying(index, 0.0, since_sale))
-        terms = book.products.iloc[index]
-        by_month = {
-            "product": terms["product"],
-            "extends": _extends(terms),
-            "month": np.arange(1, stop.max() + 1),
-            "on_risk": totals[0] / len(rows),
-            "after_cancellation": totals[1] / len(rows),
-        }
-        parts.append(pd.DataFrame(by_month))
-    if not parts:
-        return pd.DataFrame(), ["The book has no warranty."]
-    if np.bincount(product[covered]).max() > _CONTRACTS_A_PRODUCT:
-        notes.append(f"A product's mean is over {_CONTRACTS_A_PRODUCT:,} of its contracts at most.")
-    return pd.concat(parts, ignore_index=True), notes
-
-
-def _extends(terms: pd.Series) -> str:
-    term, base = (
-        np.nan_to_num(terms[[f"{which}_months", f"{which}_usage"]].to_numpy(float), nan=np.inf)
-        for which in ("term", "base")
-    )
-    if np.isinf(base).all() or terms["term_from"] == "sale":
-        return "standalone"
-    time, usage = term > base
-    return "both" if time and usage else "time" if time else "usage" if usage else "nothing"

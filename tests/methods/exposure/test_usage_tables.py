@@ -10,6 +10,7 @@ from onrisk.book.settings.root import Settings
 from onrisk.errors import CannotFitError
 from onrisk.methods.exposure import curve_tables, diagnostics
 from onrisk.methods.exposure.histories import Histories, claim_warning
+from onrisk.methods.exposure.on_risk_table import on_risk_by_month
 
 QUICK = fleet.settings(band_resamples=0, test_resamples=199, test_vehicles=800)
 BY_LIMIT = [
@@ -72,9 +73,7 @@ def test_one_bus_reading_in_twelve_gives_nearly_the_same_curve(shared):
 
 
 def test_on_risk_for_extensions_of_time_usage_and_both():
-    table, _ = curve_tables.on_risk_by_month(
-        fleet.book(), Cancellation(np.full((4, 1), 0.1)), QUICK
-    )
+    table, _ = on_risk_by_month(fleet.book(), Cancellation(np.full((4, 1), 0.1)), QUICK)
     for terms in fleet.PRODUCTS.head(3).itertuples():
         rows = table[table["product"] == terms.product]
         months = rows["month"] - 0.5
