@@ -1,0 +1,1 @@
+"""The risk premium of terms that have not been sold yet."""

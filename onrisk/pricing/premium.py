@@ -13,7 +13,7 @@ from onrisk.book.schemas import WARRANTY
 from onrisk.book.settings.root import Settings
 from onrisk.errors import CannotFitError, UsageError
 from onrisk.methods.exposure.costs import Experience, past_cells
-from onrisk.methods.exposure.on_risk import MONTH_POINTS, BookCurves, OnRisk, cells
+from onrisk.methods.exposure.on_risk import MONTH_POINTS, BookCurves, OnRisk, each_month
 from onrisk.pricing.prospects import prospects
 from onrisk.pricing.repricing import reprice
 from onrisk.pricing.terms import LONGEST_MONTHS, SALES, Sales, Terms
@@ -100,7 +100,7 @@ def _months(
     """Sale, month in service from 0, years since the sale, and months of exposure."""
     opens, closes = 12 * on_risk.cover.sale_age, 12 * on_risk.cover.latest_end
     stop = np.ceil(closes - 1e-9).astype(int)
-    for sale, month in cells(np.arange(len(opens)), opens.astype(int), stop):
+    for sale, month in each_month(np.arange(len(opens)), opens.astype(int), stop):
         start, end = np.maximum(month, opens[sale]), np.minimum(month + 1, closes[sale])
         read_at = start + MONTH_POINTS[month_point] * (end - start)
         years = ((start + end) / 2 - opens[sale]) / 12

@@ -1,0 +1,1 @@
+"""The quarterly pack: a page and a workbook."""

@@ -1,0 +1,1 @@
+"""Reading extracts as people save them."""

@@ -17,7 +17,7 @@ from onrisk.errors import CannotFitError
 from onrisk.methods.base import Forecast, Method
 from onrisk.methods.challengers.calibration import Calibration, Rates
 from onrisk.methods.challengers.features import Features, Profiles, Rows
-from onrisk.methods.challengers.run_off import RunOff
+from onrisk.methods.challengers.forecast import ForecastBuilder
 from onrisk.streams import stream
 
 _FEWEST_CLAIMS = 10
@@ -129,10 +129,10 @@ class PanelMethod(Method):
 
     def forecast(self, book: Book, basis: Basis, usage_scale: float = 1.0) -> Forecast:
         panel = basis.panel if usage_scale == 1 else build_panel(book, basis, usage_scale)
-        run_off = RunOff(book, basis.severity, self.features, self.calibration)
+        builder = ForecastBuilder(book, basis.severity, self.features, self.calibration)
         for rows in Profiles(book).shards(panel):
-            run_off.add(rows, self.rates(rows))
-        notes = run_off.notes(self.fallback, self.ignored)
+            builder.add(rows, self.rates(rows))
+        notes = builder.notes(self.fallback, self.ignored)
         if usage_scale != 1:
             notes.append("Usage moves the ends of cover, but not the claims in a year on risk.")
-        return run_off.forecast(notes)
+        return builder.forecast(notes)

@@ -1,0 +1,1 @@
+"""The exposure method (Musakwa), and the usage curves that it stands on."""

@@ -11,7 +11,7 @@ from onrisk.arrays import Floats, Ints, divide
 from onrisk.basis.delay import ReportingDelay
 from onrisk.book.known import Book
 from onrisk.book.settings.exposure import ExposureSettings
-from onrisk.methods.exposure.on_risk import MONTH_POINTS, OnRisk, cells
+from onrisk.methods.exposure.on_risk import MONTH_POINTS, OnRisk, each_month
 
 _CLAIMS_FOR_A_PATTERN = 60
 _NEGLIGIBLE = 1e-9
@@ -38,7 +38,7 @@ def past_cells(
     closes = np.minimum(12 * book.cover.latest_end, now)
     rows = rows[closes[rows] > opens[rows]]
     first, stop = np.floor(opens[rows]).astype(int), np.ceil(closes[rows]).astype(int)
-    for contract, month in cells(rows, first, stop):
+    for contract, month in each_month(rows, first, stop):
         start, end = np.maximum(month, opens[contract]), np.minimum(month + 1, closes[contract])
         read_at = start + MONTH_POINTS[settings.month_point] * (end - start)
         shortest, longest = (now[contract] - end) / 12, (now[contract] - start) / 12

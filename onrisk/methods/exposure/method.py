@@ -17,7 +17,7 @@ from onrisk.errors import CannotFitError
 from onrisk.methods.base import Forecast, Method
 from onrisk.methods.exposure.costs import Experience, past_cells
 from onrisk.methods.exposure.histories import Histories, claim_warning
-from onrisk.methods.exposure.on_risk import MONTH_POINTS, BookCurves, OnRisk, cells
+from onrisk.methods.exposure.on_risk import MONTH_POINTS, BookCurves, OnRisk, each_month
 from onrisk.stats.counts.poisson import overdispersion
 from onrisk.streams import stream
 
@@ -125,7 +125,7 @@ class Exposure(Method):
         stop = np.searchsorted(edges, closes[rows] - 1e-9)
         product = book.contracts["product_index"].to_numpy()
         since_sale, driven_from = book.years_since_sale, np.maximum(now, 0)
-        for contract, month in cells(rows, first, stop):
+        for contract, month in each_month(rows, first, stop):
             start = np.maximum(edges[month], opens[contract])
             end = np.minimum(edges[month + 1], closes[contract])
             years, today, origin = (start + end) / 2, now[contract], driven_from[contract]

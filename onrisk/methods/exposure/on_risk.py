@@ -115,8 +115,8 @@ class OnRisk:
         return (end - start) * term - in_base * np.minimum(base, term)
 
 
-def cells(rows: Ints, first: Ints, stop: Ints) -> Iterator[tuple[Ints, Ints]]:
-    """Each row with each step from its `first` up to its `stop`, in blocks that fit the cache."""
+def each_month(rows: Ints, first: Ints, stop: Ints) -> Iterator[tuple[Ints, Ints]]:
+    """Each row with each month from its `first` up to its `stop`, in blocks that fit the cache."""
     counts = np.maximum(stop - first, 0)
     before = np.cumsum(counts) - counts
     cuts = np.flatnonzero(np.diff(before // _CELLS_AT_A_TIME)) + 1

@@ -8,7 +8,7 @@ from onrisk.basis.cancellation import Cancellation
 from onrisk.book.known import Book
 from onrisk.book.settings.root import Settings
 from onrisk.methods.exposure.curve_tables import Noted
-from onrisk.methods.exposure.on_risk import BookCurves, OnRisk, cells
+from onrisk.methods.exposure.on_risk import BookCurves, OnRisk, each_month
 
 _CONTRACTS_A_PRODUCT = 5000
 
@@ -24,7 +24,7 @@ def on_risk_by_month(book: Book, cancellation: Cancellation, settings: Settings)
         rows = evenly(covered[product[covered] == index], _CONTRACTS_A_PRODUCT)
         stop = np.ceil(12 * cover.latest_end[rows] - 0.5).astype(int)
         totals = np.zeros((2, stop.max()))
-        for contract, month in cells(rows, np.zeros_like(stop), stop):
+        for contract, month in each_month(rows, np.zeros_like(stop), stop):
             chance = on_risk.probability(contract, month + 0.5)
             since_sale = (month + 0.5) / 12 - book.contracts["sale_age"].to_numpy()[contract]
             np.add.at(totals[0], month, chance)

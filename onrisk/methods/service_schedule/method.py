@@ -17,10 +17,10 @@ from onrisk.methods.base import Forecast, Method
 from onrisk.methods.service_schedule.attendance import TURNS, closed_counts
 from onrisk.methods.service_schedule.costs import Costs, fit_costs
 from onrisk.methods.service_schedule.fitting import fit_schedule
+from onrisk.methods.service_schedule.forecast import Pricer
 from onrisk.methods.service_schedule.history import History, read_history
 from onrisk.methods.service_schedule.paper import PaperCurve
 from onrisk.methods.service_schedule.paths import points_for
-from onrisk.methods.service_schedule.pricing import Pricer
 from onrisk.methods.service_schedule.punctuality import Punctuality
 from onrisk.methods.service_schedule.risk import luck, parameter_risk
 from onrisk.methods.service_schedule.schedule import Schedule

@@ -6,8 +6,8 @@ import numpy as np
 
 from onrisk.arrays import Floats, Ints, evenly
 from onrisk.methods.base import Risk
+from onrisk.methods.service_schedule.forecast import Priced, Pricer
 from onrisk.methods.service_schedule.paths import FEWEST_POINTS
-from onrisk.methods.service_schedule.pricing import Priced, Pricer
 from onrisk.methods.service_schedule.schedule import Schedule, Walk
 
 _FOR_LOADINGS = 256  # plans of a product

@@ -1,0 +1,1 @@
+"""Regressions of claim counts, and their diagnostics."""

@@ -15,7 +15,9 @@ from onrisk.methods.challengers.features import AGE, Features, Rows, unknown
 _NAMED_LEVELS = 5
 
 
-class RunOff:
+class ForecastBuilder:
+    """`add` each shard of the panel with its rates, then take the `notes` and the `forecast`."""
+
     def __init__(
         self, book: Book, severity: Severity, features: Features, calibration: Calibration
     ) -> None:
