@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from onrisk.errors import CannotFitError
 from onrisk.tables import Column, Table
 from resources.inputs import Inputs
 from resources.steps import step
@@ -137,9 +138,17 @@ def copula_fits(inputs: Inputs) -> pd.DataFrame:
 
 @step(MEAN_CUMULATIVE_FUNCTIONS, group="copula", deps=_FLEET, optional=True)
 def mean_cumulative_functions(inputs: Inputs) -> pd.DataFrame:
-    from onrisk.methods.copula.tables import functions_table
+    from onrisk.methods.copula.tables import age_functions_table, functions_table
 
-    return functions_table(_fleet(inputs), inputs.settings.copula)
+    try:
+        return functions_table(_fleet(inputs), inputs.settings.copula)
+    except CannotFitError:
+        table = age_functions_table(inputs.book(), inputs.basis().delay)
+    inputs.note(
+        "Too few claims have an odometer, so the mean cumulative functions are by age alone, and "
+        "count a vehicle as at risk whatever its usage."
+    )
+    return table
 
 
 @step(COPULA_MARGINS, group="copula", deps=_FLEET, optional=True)

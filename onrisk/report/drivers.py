@@ -105,9 +105,9 @@ def on_risk(pack: Pack) -> Exhibit:
 
 def claims_build_up(pack: Pack) -> Exhibit:
     table, unit = pack.require("mean_cumulative_functions"), pack.settings.usage_unit
-    table = table[
-        (table["measure"] == "claims") & (table["correction"] == pack.settings.copula.correction)
-    ]
+    corrected = (table["correction"] != "none").any()
+    correction = pack.settings.copula.correction if corrected else "none"
+    table = table[(table["measure"] == "claims") & (table["correction"] == correction)]
     names = {"age": "Months in service", "usage": f"Odometer, {unit}"}
     observed = {
         axis: _curve(own, "at", "mean")
@@ -123,6 +123,8 @@ def claims_build_up(pack: Pack) -> Exhibit:
         "Mean cumulative functions of reported warranty claims, with 95% bands. They count "
         "from the first age or reading at which contracts are on risk."
     ]
+    if not corrected:
+        remarks.append("With too few odometers, a vehicle counts as on risk whatever its usage.")
     if fits.empty:
         remarks.append(f"There is no copula fit. {pack.results['copula_fits'].why_empty}")
     return Exhibit(

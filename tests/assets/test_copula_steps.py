@@ -41,7 +41,7 @@ def test_every_table_is_filled_and_the_lowest_aic_is_selected(simulated, tmp_pat
 
 def test_with_no_odometers_the_tables_are_empty_and_say_why(shared, tmp_path):
     with open_book(shared / "books/french-motor", Store(tmp_path), all_steps) as book:
-        for name in TABLES:
+        for name in set(TABLES) - {"mean_cumulative_functions"}:
             assert book.table(name, Quarter(2004, 2)).num_rows == 0
             assert "has an odometer" in book.require(name, Quarter(2004, 2)).notes[0]
 

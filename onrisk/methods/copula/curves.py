@@ -16,8 +16,14 @@ from typing import Literal
 import numpy as np
 
 from onrisk.arrays import Floats
+from onrisk.basis.delay import ReportingDelay
+from onrisk.book.cover import Cover
+from onrisk.book.known import Book
+from onrisk.book.schemas import WARRANTY
 from onrisk.book.settings.copula import Correction
+from onrisk.errors import CannotFitError
 from onrisk.methods.copula.fleet import Fleet
+from onrisk.quarters import DAYS_A_YEAR
 from onrisk.stats.mcf import MeanCumulative, hu_lawless, share_at_risk
 
 Axis = Literal["age", "usage"]
@@ -87,6 +93,28 @@ def observed_functions(
     return count, cost
 
 
+def functions_by_age_alone(book: Book, delay: ReportingDelay) -> list[MeanCumulative]:
+    """The same by age with no odometer: a warranty is at risk whenever its dates allow a claim."""
+    claims = book.claims[book.claims["kind"] == WARRANTY]
+    if claims.empty:
+        raise CannotFitError(f"No warranty claim was reported by {book.valuation_date}.")
+    contract = np.flatnonzero(book.contracts["kind"] == WARRANTY)
+    cover, age_now = book.cover.take(contract), book.contracts["valuation_age"].to_numpy()[contract]
+    mean_delay = np.sum(1 - delay.shares[WARRANTY]) / DAYS_A_YEAR
+    end = np.minimum(cover.latest_end, age_now - mean_delay)
+    start = np.minimum(cover.earliest_start, end)
+    edges = _age_edges(cover, age_now)
+    return hu_lawless(
+        edges,
+        len(contract),
+        lambda block: share_at_risk(edges, start[block, None], end[block, None]),
+        np.searchsorted(contract, claims["contract"]),
+        claims["age"].to_numpy(float),
+        [np.ones(len(claims)), claims["amount"].to_numpy(float)],
+        max(_FEWEST_AT_RISK, _LEAST_SHARE_AT_RISK * np.sum(end > start)),
+    )
+
+
 def rates_by_claim_number(fleet: Fleet) -> list[Floats]:
     """Usage a year since the claim before, for first, second, third and all later claims.
 
@@ -111,11 +139,17 @@ def overall_rates(fleet: Fleet) -> Floats:
 def _edges(fleet: Fleet, axis: Axis) -> Floats:
     """Whole months of age, or round steps of usage."""
     if axis == "age":
-        top = float(np.minimum(fleet.cover.latest_end, fleet.age_now).max())
-        step = max(round(12 * top / _BINS), 1) / 12
-    else:
-        top = float(np.quantile(fleet.placed.usage, 0.999))
-        step = float(f"{top / _BINS:.1g}")
+        return _age_edges(fleet.cover, fleet.age_now)
+    top = float(np.quantile(fleet.placed.usage, 0.999))
+    return _steps_to(top, float(f"{top / _BINS:.1g}"))
+
+
+def _age_edges(cover: Cover, age_now: Floats) -> Floats:
+    top = float(np.minimum(cover.latest_end, age_now).max())
+    return _steps_to(top, max(round(12 * top / _BINS), 1) / 12)
+
+
+def _steps_to(top: float, step: float) -> Floats:
     return step * np.arange(np.ceil(top / step - 1e-9) + 1)
 
 

@@ -1,15 +1,20 @@
 """The copula model's diagnostics, as frames."""
 
 import json
+from collections.abc import Sequence
 from itertools import product
 from typing import get_args
 
 import numpy as np
 import pandas as pd
 
+from onrisk.basis.delay import ReportingDelay
+from onrisk.book.known import Book
 from onrisk.book.settings.copula import CopulaSettings, Correction
 from onrisk.methods.copula.curves import (
     AXES,
+    Axis,
+    functions_by_age_alone,
     observed_functions,
     overall_rates,
     rates_by_claim_number,
@@ -25,6 +30,7 @@ from onrisk.methods.copula.validation import (
 )
 from onrisk.stats.copulas import FAMILIES
 from onrisk.stats.margins import Distribution, fit_margin
+from onrisk.stats.mcf import MeanCumulative
 from onrisk.streams import stream
 from onrisk.tables import WHOLE_BOOK
 
@@ -61,24 +67,37 @@ def fits_table(method: Copula) -> pd.DataFrame:
 
 def functions_table(fleet: Fleet, settings: CopulaSettings) -> pd.DataFrame:
     fleet.require(settings.min_claims)
+    frames = [
+        _function_rows(observed_functions(fleet, axis, way, settings.strata), axis, way)
+        for axis, way in product(AXES, get_args(Correction))
+    ]
+    return pd.concat(frames, ignore_index=True)
+
+
+def age_functions_table(book: Book, delay: ReportingDelay) -> pd.DataFrame:
+    """The part of `functions_table` that needs no odometer."""
+    return _function_rows(functions_by_age_alone(book, delay), "age", "none")
+
+
+def _function_rows(
+    functions: Sequence[MeanCumulative], axis: Axis, correction: Correction
+) -> pd.DataFrame:
     frames = []
-    for axis, correction in product(AXES, get_args(Correction)):
-        functions = observed_functions(fleet, axis, correction, settings.strata)
-        for measure, function in zip(("claims", "cost"), functions, strict=True):
-            lower, upper = function.band()
-            columns = {
-                "axis": axis,
-                "correction": correction,
-                "measure": measure,
-                "at": function.edges[1:] * _UNITS[axis],
-                "at_risk": function.at_risk,
-                "added": function.events,
-                "mean": function.mean,
-                "standard_error": function.standard_error,
-                "lower": lower,
-                "upper": upper,
-            }
-            frames.append(pd.DataFrame(columns)[function.observed])
+    for measure, function in zip(("claims", "cost"), functions, strict=True):
+        lower, upper = function.band()
+        columns = {
+            "axis": axis,
+            "correction": correction,
+            "measure": measure,
+            "at": function.edges[1:] * _UNITS[axis],
+            "at_risk": function.at_risk,
+            "added": function.events,
+            "mean": function.mean,
+            "standard_error": function.standard_error,
+            "lower": lower,
+            "upper": upper,
+        }
+        frames.append(pd.DataFrame(columns)[function.observed])
     return pd.concat(frames, ignore_index=True)
 
 
