@@ -70,6 +70,12 @@ def product_methods(inputs: Inputs) -> pd.DataFrame:
     rates = {}
     for method in dict.fromkeys(selected.values()):
         forecast = _selected_forecast(inputs, method)
+        for product, reason in forecast.unvalued.items():
+            if selected[product] == method:
+                raise CannotFitError(
+                    f"No reserve at {inputs.quarter}: the selected method, {method}, "
+                    f"cannot value {product}. {reason}"
+                )
         rates[method] = (forecast.trend, inflation_of(forecast, inputs.settings))
     rows = [(product, method, *rates[method]) for product, method in selected.items()]
     return pd.DataFrame(rows, columns=PRODUCT_METHODS.names)

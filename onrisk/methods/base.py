@@ -1,7 +1,7 @@
 """The one shape of a method: fit, forecast, scenarios."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, Self
 
 import pandas as pd
@@ -54,6 +54,9 @@ class Forecast:
     `fitted`, from a method that has fitted values, has a row for each product and recent quarter:
     `product_index`, `quarter` (0 ends on the valuation date; back to −7 at least), and the `claims`
     and `cost` that it expects to have been reported by the valuation date, at their own prices.
+
+    `unvalued` gives, by product, the reason why a method that values the rest has no figure for it.
+    Such a product has no cells.
     """
 
     cells: pd.DataFrame
@@ -63,6 +66,7 @@ class Forecast:
     past: pd.DataFrame | None = None
     notes: tuple[str, ...] = ()
     fitted: pd.DataFrame | None = None
+    unvalued: dict[str, str] = field(default_factory=dict)
 
 
 class Method(ABC):

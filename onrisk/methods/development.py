@@ -29,6 +29,7 @@ from onrisk.streams import stream
 _MEMORY = 0.75  # the weight of a development quarter in the next one's trailing average
 _LEVEL_CLAIMS = 10.0  # claims at which a product's own level gets half the weight
 _BORROWED_SD = 0.25  # assumed error of a rate that the product has not shown itself
+_MUCH_BORROWED = 0.1  # of a product's future cost
 _TURNS = 30
 _DRAWS = 64
 
@@ -62,13 +63,14 @@ class Development(Method):
         amounts, trends = book.claims["amount"].to_numpy(float, copy=True), {}
         for kind in sorted(set(book.products["kind"])):
             own = (book.claims["kind"] == kind).to_numpy()
-            if not amounts[own].sum() > 0:
-                raise CannotFitError(
-                    f"No {kind} claim with a cost was reported by {book.valuation_date}, so there "
-                    "is nothing to develop. Value a later quarter."
-                )
-            trends[kind] = fit_trend(cell[own], years[own], amounts[own], settings.basis)
-            amounts[own] /= trends[kind].price_level(years[own])
+            if amounts[own].sum() > 0:
+                trends[kind] = fit_trend(cell[own], years[own], amounts[own], settings.basis)
+                amounts[own] /= trends[kind].price_level(years[own])
+        if not trends:
+            raise CannotFitError(
+                f"No claim with a cost was reported by {book.valuation_date}, so there is nothing "
+                "to develop. Value a later quarter."
+            )
 
         product = grid.product[contract]
         means = (np.bincount(product, amounts) / np.bincount(product).clip(1))[product]
@@ -86,12 +88,17 @@ class Development(Method):
             future[spans.quarter - 1] = grid.total(spans.cell, years)
             parts.append(_cells(spans, years * frequency[spans.cell], years * cost[spans.cell]))
         cells = pd.concat(parts).sort_values("contract", kind="stable", ignore_index=True)
-        self._require_experience(book, future.sum(axis=0))
-
         future_cost = future * cost.reshape(grid.shape)
+        unvalued = dict(self._objections(book, future.sum(axis=0), future_cost.sum(axis=0)))
+        valued = ~book.products["product"].isin(unvalued).to_numpy()
+        if not valued.any():
+            raise CannotFitError(" ".join(dict.fromkeys(unvalued.values())))
+        cells = cells[valued[grid.product[cells["contract"]]]].reset_index(drop=True)
+        future_cost[:, ~valued] = 0
+
         past, fitted = self._past(grid, basis, frequency, cost)
-        trends = [self.trends[kind] for kind in book.products["kind"]]
-        shares = future_cost.sum(axis=(0, 2, 3)) + 1e-12
+        trends = [self.trends.get(kind, Trend(0, 0, 0)) for kind in book.products["kind"]]
+        shares = future_cost.sum(axis=(0, 2, 3)) + 1e-12 * valued
         risk = Risk(
             self._loadings(book, future, future_cost),
             _dispersion(grid, past),
@@ -107,6 +114,7 @@ class Development(Method):
             past=past.drop(columns="expected_claims"),
             fitted=fitted,
             notes=tuple(self._tail_notes(book, future_cost.sum(axis=0))),
+            unvalued=unvalued,
         )
 
     @property
@@ -144,14 +152,29 @@ class Development(Method):
     def _blend(self, totals: Floats, years: Floats, other: Floats) -> Floats:
         return _ratio(totals + self.credibility * other, years + self.credibility, other)
 
-    def _require_experience(self, book: Book, future: Floats) -> None:
-        for kind in self.trends:
-            rows = (book.products["kind"] == kind).to_numpy()
-            if future[rows, 1].any() and not self.claims[rows, 1].any():
-                raise CannotFitError(
+    def _objections(
+        self, book: Book, future: Floats, future_cost: Floats
+    ) -> Iterator[tuple[str, str]]:
+        """The products whose future the book's past says nothing about, each with the reason."""
+        contracts, kinds = book.contracts, book.products["kind"].to_numpy()
+        undated = contracts["term_months"].isna().groupby(contracts["product_index"]).any()
+        borrowed = self._borrowed_share(future_cost)
+        for row, (product, kind) in enumerate(zip(book.products["product"], kinds, strict=True)):
+            if kind not in self.trends:
+                reason = f"No {kind} claim has had a cost yet, so there is nothing to develop."
+            elif future[row, 1].any() and not self.claims[kinds == kind, 1].any():
+                reason = (
                     f"No {kind} claim has yet come from beyond the manufacturer's months, so there "
                     "is no pattern to develop by. Use a method that models usage."
                 )
+            elif undated[row] and borrowed[row] > _MUCH_BORROWED:
+                reason = (
+                    f"With no term_months, only usage ends the cover of {product}, and its latest "
+                    "rate would run on for decades. Use a method that models usage."
+                )
+            else:
+                continue
+            yield product, reason
 
     def _past(
         self, grid: Grid, basis: Basis, frequency: Floats, cost: Floats
@@ -189,11 +212,14 @@ class Development(Method):
         borrowed = _ratio((future_cost * self._borrowed).sum(axis=(2, 3)), by_quarter, 0.0).T
         return np.dstack([errors / np.sqrt(_DRAWS - 1), _BORROWED_SD * borrowed])
 
-    def _tail_notes(self, book: Book, future_cost: Floats) -> Iterator[str]:
+    def _borrowed_share(self, future_cost: Floats) -> Floats:
         borrowed = (future_cost * self._borrowed).sum(axis=(1, 2))
-        shares = _ratio(borrowed, future_cost.sum(axis=(1, 2)), 0.0)
+        return _ratio(borrowed, future_cost.sum(axis=(1, 2)), 0.0)
+
+    def _tail_notes(self, book: Book, future_cost: Floats) -> Iterator[str]:
+        shares = self._borrowed_share(future_cost)
         for product, share in zip(book.products["product"], shares, strict=True):
-            if share > 0.1:
+            if share > _MUCH_BORROWED:
                 yield (
                     f"{share:.0%} of the cost of {product} rests on development quarters that it "
                     "has hardly reached: there it follows the products of its kind, and the latest "

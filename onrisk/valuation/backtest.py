@@ -93,7 +93,8 @@ def score_rows(trial: Trial, scenarios: Floats | None) -> list[dict[str, Any]]:
         elif simulated is not None:
             result |= _distribution_scores(simulated[rows].sum(axis=0), sums["actual_cost"])
         results.append(result)
-    return results
+    # Blank rows, so that leaving out a product cannot help a method's rank.
+    return results + [_labels(trial, name, [name], why) for name, why in trial.unvalued.items()]
 
 
 def fitted_rows(book: Book, method: str, forecast: Forecast, settings: Settings) -> pd.DataFrame:
@@ -169,22 +170,24 @@ def rank_methods(scored: pd.DataFrame, book: Book, settings: Settings) -> pd.Dat
 def _portfolios(trial: Trial) -> Iterator[tuple[dict[str, Any], list[int]]]:
     """The labels and rows of each product that the method values, then of them all together."""
     book, products = trial.runoff.book, trial.products
-    selected = selected_methods(book.products, trial.settings)
     left_out = book.products["product"].drop(products.index)
     scope = f"Leaves out {', '.join(left_out)}. " if len(left_out) else ""
-
-    def labels(product: str, members: list[str], note: str) -> dict[str, Any]:
-        return {
-            "product": product,
-            "method": trial.method,
-            "valued_at": str(book.quarter),
-            "selected": all(selected[member] == trial.method for member in members),
-            "note": note.strip(),
-        }
-
     for row, product in products["product"].items():
-        yield labels(product, [product], trial.note), [row]
-    yield labels(WHOLE_BOOK, list(products["product"]), scope + trial.note), list(products.index)
+        yield _labels(trial, product, [product], trial.note), [row]
+    whole = _labels(trial, WHOLE_BOOK, list(products["product"]), scope + trial.note)
+    yield whole, list(products.index)
+
+
+def _labels(trial: Trial, product: str, members: list[str], note: str) -> dict[str, Any]:
+    book = trial.runoff.book
+    selected = selected_methods(book.products, trial.settings)
+    return {
+        "product": product,
+        "method": trial.method,
+        "valued_at": str(book.quarter),
+        "selected": all(selected[member] == trial.method for member in members),
+        "note": note.strip(),
+    }
 
 
 def _quarters_since(valued: Quarter, today: Quarter) -> pd.DataFrame:

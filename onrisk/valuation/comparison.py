@@ -43,6 +43,8 @@ def compare_method(
         note=" ".join(dict.fromkeys(notes)),
     )
     rows[FIGURES] = np.nan if forecast is None else _by_product(book, forecast, settings)
+    for product, reason in forecast.unvalued.items() if forecast else ():
+        rows.loc[rows["product"] == product, [*FIGURES, "note"]] = [np.nan, np.nan, np.nan, reason]
     return rows[book.products["kind"].isin(METHODS[method].kinds)].assign(method=method)
 
 
@@ -50,14 +52,16 @@ def with_totals(rows: pd.DataFrame) -> pd.DataFrame:
     """Add each method's whole book, with the selected figure for products that it cannot value."""
     selected, blocks = rows[rows["selected"]], []
     for method, own in rows.groupby("method", sort=False):
-        others = selected[~selected["product"].isin(own["product"])]
+        blank = own["present_value"].isna()
+        valued = own if blank.all() else own[~blank | own["selected"]]
+        others = selected[~selected["product"].isin(valued["product"])]
         scope = f"As selected for {', '.join(others['product'])}. " if len(others) else ""
         total = {
             "product": WHOLE_BOOK,
             "method": method,
             "selected": own["selected"].all(),
-            "note": (scope + own["note"].iloc[0]).strip(),
-            **pd.concat([own, others])[FIGURES].sum(skipna=False),
+            "note": (scope + valued["note"].iloc[0]).strip(),
+            **pd.concat([valued, others])[FIGURES].sum(skipna=False),
         }
         blocks += [own, pd.DataFrame([total])]
     return pd.concat(blocks)

@@ -41,7 +41,8 @@ def segment_rows(trials: Iterable[Trial], book: Book, settings: Settings) -> pd.
     for trial in trials:
         if trial.forecast is not None:
             row = contracts.get_indexer(trial.runoff.book.contracts["contract_id"])
-            counted = (row >= 0) & (method[row] == trial.method)
+            valued = trial.runoff.book.contracts["product_index"].isin(trial.products.index)
+            counted = (row >= 0) & (method[row] == trial.method) & valued.to_numpy()
             experience[row[counted]] += _next_quarter(trial, trial.forecast)[counted]
 
     live = experience.any(axis=1)

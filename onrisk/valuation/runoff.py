@@ -77,7 +77,12 @@ class Trial:
     def products(self) -> pd.DataFrame:
         """The rows of the earlier book's products that the method can value."""
         products = self.runoff.book.products
-        return products[products["kind"].isin(METHODS[self.method].kinds)]
+        of_its_kinds = products["kind"].isin(METHODS[self.method].kinds)
+        return products[of_its_kinds & ~products["product"].isin(self.unvalued)]
+
+    @property
+    def unvalued(self) -> dict[str, str]:
+        return self.forecast.unvalued if self.forecast else {}
 
     @cached_property
     def cells(self) -> pd.DataFrame:
