@@ -143,6 +143,8 @@ def selected_method_has_not_drifted(inputs: Inputs) -> list[Finding]:
     segments = inputs.table("backtest_segments")
     if segments.empty:
         return [Finding(False, "The selected methods are untested: see the notes in `backtest`.")]
+    if segments["product"].nunique() == 2:  # one product, which the whole book would repeat
+        segments = segments[segments["product"] != WHOLE_BOOK]
     return [
         Finding(
             not rows.loc[rows["factor"] == WHOLE_BOOK, "drifts"].any(),

@@ -28,6 +28,7 @@ KNOWN_TABLES = {
 # Rejections that lose no information, and so do not count toward the limit.
 HARMLESS = {
     "products": ["duplicate"],
+    "claims": ["nil_claim"],
     "odometer": ["duplicate", "odometer_placeholder", "missing_value"],
 }
 

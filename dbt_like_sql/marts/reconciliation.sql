@@ -30,9 +30,11 @@ totals as (
         sum(amount) filter (verdict = 'later') as later,
         sum(amount) filter (verdict not in ('kept', 'later')) as rejected,
         sum(amount) filter (verdict = 'kept') as kept,
-        -- By size, so that a rejected recovery cannot hide a rejected payment.
-        sum(abs(amount)) filter (verdict not in ('kept', 'later'))
-            / nullif(sum(abs(amount)) filter (verdict <> 'later'), 0) as money_share
+        -- By size, so that a rejected recovery cannot hide a rejected payment. A claim recovered
+        -- in full holds no money.
+        sum(abs(amount)) filter (verdict not in ('kept', 'later', 'nil_claim'))
+            / nullif(sum(abs(amount)) filter (verdict not in ('later', 'nil_claim')), 0)
+            as money_share
     from verdicts
     group by "table"
 )

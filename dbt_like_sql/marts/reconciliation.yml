@@ -13,7 +13,7 @@ columns:
   amount_rejected: {type: money, description: Money left out.}
   amount_kept: {type: money, description: Money in the book.}
   rejected_row_share: {type: share, required: true, description: Of the rows known by then.}
-  rejected_money_share: {type: share, required: true, description: "Of the money known by then, by size."}
+  rejected_money_share: {type: share, required: true, description: "Of the money known by then, by size, nil claims aside."}
 tests:
   every row is accounted for: from this where rows_read <> rows_later + rows_rejected + rows_kept
   all money is accounted for: >

@@ -21,7 +21,7 @@ with rules (rule, "column", remedy) as (
         ('in_base_warranty', 'loss_date',
             'The manufacturer''s warranty was still running. Check the date, readings and terms.'),
         ('net_recovery', 'amount', 'The claim''s lines add up to less than zero. Add the payment.'),
-        ('nil_claim', 'amount', 'The claim cost nothing. Correct the amount, or remove the claim.'),
+        ('nil_claim', 'amount', 'The claim cost nothing. If it is still open, give its estimate.'),
         ('reported_before_loss', 'report_date', 'It is taken as reported on the loss date. Check both.'),
         ('no_vehicle', 'vehicle_id', 'No kept contract is on this vehicle. Correct the id.'),
         ('odometer_placeholder', 'odometer', 'Zero or all nines stands for unknown. Leave it blank.'),

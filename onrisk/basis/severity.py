@@ -70,7 +70,9 @@ def fit_severity(book: Book, settings: Settings) -> Severity:
     if claims.empty:
         raise CannotFitError(
             f"No warranty claim was reported by {book.valuation_date}, so a claim's cost is "
-            "unknown. Value a later quarter, or add the claims of an older book."
+            "unknown. Add an older product of the same sort, with its contracts and claims, for "
+            "the new ones to follow. Or value the rest of the book without the warranties, and "
+            "hold their premium as unearned."
         )
     profile, profiles = _profiles(book)
     contract, age = claims["contract"].to_numpy(), claims["age"].to_numpy()
