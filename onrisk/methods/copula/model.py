@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from onrisk.arrays import Floats, Ints
+from onrisk.arrays import Floats, Ints, sum_by
 from onrisk.book.settings.copula import CopulaSettings
 from onrisk.errors import CannotFitError
 from onrisk.methods.copula.curves import AXES, observed_functions
@@ -47,7 +47,7 @@ class Model:
         past = cls(intensity, level, 1 / level).expected(
             likelihood.grid, watched, fleet.product, ages
         )
-        expected = np.bincount(fleet.product, past[:, 0], fleet.products)
+        expected = sum_by(fleet.product, past[:, 0], fleet.products)
         multiple = credible_ratio(fleet.claims_by_product, expected, settings.credibility_claims)
         return cls(intensity, level, multiple / level)
 
