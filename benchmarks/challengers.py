@@ -5,19 +5,17 @@ import tracemalloc
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks.counts import timed
-from onrisk.basis.bundle import Basis
-from onrisk.book.loading import book_from_frames
-from onrisk.book.settings.root import Settings
+from benchmarks._shared import known_book, timed
 from onrisk.methods.registry import METHODS
 from onrisk.synthetic.book import simulate_book
+from onrisk.valuation.amounts import inflated
 
 CHALLENGERS = ["development", "random_effect", "two_part", "xgboost", "random_forest"]
 
 
 def errors(book, forecast, truth, inflation):
     cells = forecast.cells
-    cost = cells["cost"] * (1 + inflation) ** cells["years"]
+    cost = inflated(cells, inflation)
     cost = cost.groupby(book.contracts["product_index"].to_numpy()[cells["contract"]]).sum()
     expected = truth["expected_cost"][book.products["product"][cost.index]].to_numpy()
     worst = max(cost / expected - 1, key=abs)
@@ -40,9 +38,7 @@ def main():
     parser.add_argument("--memory", action="store_true", help="trace arrays' peak, which is slower")
     options = parser.parse_args()
     made = simulate_book(options.contracts, design=options.design, futures=1)
-    settings, truth = Settings(**made.settings), made.truth.expected
-    book = book_from_frames("2023Q4", settings, **made.tables)
-    basis = Basis(book, settings)
+    (book, basis, settings), truth = known_book(made), made.truth.expected
     with threadpool_limits(1):
         for part in ("delay", "cancellation", "usage", "severity"):
             getattr(basis, part)

@@ -1,13 +1,10 @@
 """The copula model at the size of Anderson's data: its speed, and the gap on the mileage curve."""
 
-import time
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
-from onrisk.basis.bundle import Basis
-from onrisk.book.loading import book_from_frames
+from benchmarks._shared import known_book, timed
 from onrisk.book.settings.copula import CopulaSettings
 from onrisk.book.settings.root import Settings
 from onrisk.methods.copula.fleet import Fleet
@@ -49,32 +46,26 @@ def thesis_history() -> History:
     return History(regions, claims, zero.astype(int), age_now)
 
 
-def fit_seconds(history: History, families: list[str]) -> tuple[float, Intensity]:
-    started = time.process_time()
+def best_fit(history: History, families: list[str]) -> Intensity:
     likelihood = Likelihood.of(history, CopulaSettings().grid_cells)
     margins = starting_margins(likelihood, "weibull")
     best = min((fit_family(likelihood, name, margins) for name in families), key=lambda f: f.aic)
-    return time.process_time() - started, best.intensity
+    return best.intensity
 
 
 def speed() -> None:
     history = thesis_history()
     print(f"{VEHICLES:,} vehicles, {len(history.claims):,} claims; CPU seconds")
-    gumbel, fitted = fit_seconds(history, ["gumbel"])
+    gumbel, fitted = timed(lambda: best_fit(history, ["gumbel"]))
     print(f"  Gumbel and both margins  {gumbel:.2f}\n    true   {THESIS}\n    fitted {fitted}")
-    every, best = fit_seconds(history, list(FAMILIES))
+    every, best = timed(lambda: best_fit(history, list(FAMILIES)))
     print(f"  all ten families         {every:.2f}  (best: {best.family})")
 
-    started = time.process_time()
-    likelihood = Likelihood.of(history, CopulaSettings().grid_cells)
-    likelihood.evaluate(THESIS)
-    ours = time.process_time() - started
+    ours, _ = timed(lambda: Likelihood.of(history, CopulaSettings().grid_cells).evaluate(THESIS))
     spells = history.spells("to_limit")[0]
     sample = spells.take(slice(None, None, 50))
-    started = time.process_time()
-    for row in range(len(sample)):
-        rectangle_integral(sample, row)
-    peer = (time.process_time() - started) * len(spells) / len(sample)
+    seconds, _ = timed(lambda: [rectangle_integral(sample, row) for row in range(len(sample))])
+    peer = seconds * len(spells) / len(sample)
     print(f"  one likelihood, with laying the grid  {ours:.3f}")
     print(f"  his 32 × 32 Gauss-Legendre rule on each rectangle, from one in 50  {peer:.1f}")
     print(f"  ratio {peer / ours:,.0f}")
@@ -90,10 +81,8 @@ def rectangle_integral(spells: Regions, row: int) -> float:
 def simulated(contracts: int, seed: int, design: Design):
     """A book whose vehicles claim along their own paths, with no copula behind it."""
     book = simulate_book(contracts, seed=seed, design=design)
-    settings = Settings(**book.settings)
-    with warnings.catch_warnings(action="ignore"):
-        known = book_from_frames("2023Q4", settings, **book.tables)
-    return known, Basis(known, settings), book.truth.expected["expected_claims"]["ALL"]
+    known, basis, _ = known_book(book)
+    return known, basis, book.truth.expected["expected_claims"]["ALL"]
 
 
 def asymmetry() -> None:

@@ -8,7 +8,6 @@ import argparse
 import shutil
 import subprocess
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +15,7 @@ import pandas as pd
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
+from benchmarks._shared import timed
 from onrisk.stats.counts.negative_binomial import fit_negative_binomial
 from onrisk.stats.counts.random_intercept import fit_random_intercept
 
@@ -45,12 +45,6 @@ def simulate(policies):
 def design(rows):
     levels = sparse.eye_array(LEVELS, format="csr")[rows["level"].to_numpy()]
     return sparse.hstack([sparse.csr_array(rows[COVARIATES].to_numpy()), levels], format="csr")
-
-
-def timed(work):
-    began = time.process_time()
-    result = work()
-    return time.process_time() - began, result
 
 
 def negative_binomial(policies):

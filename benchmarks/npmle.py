@@ -6,12 +6,12 @@ FILE is a CSV with columns `left` and `right`. Without one, a million vehicles a
 """
 
 import sys
-import time
 
 import numpy as np
 import pandas as pd
 import surpyval
 
+from benchmarks._shared import timed
 from onrisk.stats.npmle import fit_npmle
 
 
@@ -26,12 +26,7 @@ def simulate(vehicles=1_000_000):
 
 
 def fastest(fit, repeats=5):
-    seconds = []
-    for _ in range(repeats):
-        start = time.process_time()
-        result = fit()
-        seconds.append(time.process_time() - start)
-    return min(seconds), result
+    return min((timed(fit) for _ in range(repeats)), key=lambda run: run[0])
 
 
 def main():

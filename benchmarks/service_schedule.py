@@ -5,15 +5,12 @@ python -m benchmarks.service_schedule [speed|scale|accuracy|coverage]
 
 import resource
 import sys
-import time
-import warnings
 from dataclasses import replace
 
 import numpy as np
 from scipy import stats
 
-from onrisk.basis.bundle import Basis
-from onrisk.book.loading import RejectedRowsWarning, book_from_frames
+from benchmarks._shared import known_book, timed
 from onrisk.book.settings.root import Settings
 from onrisk.methods.service_schedule.method import ServiceSchedule
 from onrisk.stats.kaplan_meier import kaplan_meier
@@ -30,24 +27,11 @@ VARIANTS = {
 }
 
 
-def timed(work):
-    start = time.process_time()
-    return work(), time.process_time() - start
-
-
-def known_book(simulated):
-    settings = Settings(**simulated.settings)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RejectedRowsWarning)
-        book = book_from_frames("2023Q4", settings, **simulated.tables)
-    return book, Basis(book, settings), settings
-
-
 def speed(size=1_000_000):
     random = np.random.default_rng(1)
     durations, ended = random.weibull(2, size), random.random(size) < 0.7
-    curve, ours = timed(lambda: kaplan_meier(durations, ended))
-    peer, theirs = timed(lambda: stats.ecdf(stats.CensoredData.right_censored(durations, ~ended)))
+    ours, curve = timed(lambda: kaplan_meier(durations, ended))
+    theirs, peer = timed(lambda: stats.ecdf(stats.CensoredData.right_censored(durations, ~ended)))
     gap = np.abs(curve.survival - peer.sf.evaluate(curve.times)).max()
     print(f"Kaplan-Meier of {size:,}: ours {ours:.2f} s, SciPy {theirs:.2f} s")
     print(f"ratio {ours / theirs:.2f}; the curves differ by {gap:.0e}")
@@ -55,9 +39,9 @@ def speed(size=1_000_000):
 
 def scale(size=300_000):
     book, basis, settings = known_book(simulate_book(size, design="service_heavy", futures=0))
-    method, fitting = timed(lambda: ServiceSchedule.fit(book, basis, settings))
-    forecast, forecasting = timed(lambda: method.forecast(book, basis))
-    _, simulating = timed(lambda: method.scenarios(book, forecast, "PLAN_60", 10_000, 1))
+    fitting, method = timed(lambda: ServiceSchedule.fit(book, basis, settings))
+    forecasting, forecast = timed(lambda: method.forecast(book, basis))
+    simulating, _ = timed(lambda: method.scenarios(book, forecast, "PLAN_60", 10_000, 1))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     print(
         f"{size:,} plans, {forecast.cells['contract'].nunique():,} in force: fit {fitting:.1f} s,"

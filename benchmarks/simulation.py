@@ -5,16 +5,12 @@ frailty for each contract, Poisson counts, and claim sizes from the book's own r
 draws only each contract's total; we also split it by quarter.
 """
 
-import time
-
 import numpy as np
 import pandas as pd
 
+from benchmarks._shared import known_book, timed
 from onrisk.arrays import Floats
-from onrisk.basis.bundle import Basis
 from onrisk.book.known import Book
-from onrisk.book.loading import book_from_frames
-from onrisk.book.settings.root import Settings
 from onrisk.methods.base import Forecast, Risk
 from onrisk.synthetic.book import simulate_book
 from onrisk.synthetic.designs import Design, Product
@@ -30,9 +26,8 @@ LEVEL_SD = 0.005
 def example(contracts: int) -> tuple[Book, Forecast]:
     """A book still on risk throughout, and a forecast at each contract's own mean claim."""
     simulated = simulate_book(contracts, design=Design((PRODUCT,), cancel_rate=0), futures=0)
-    settings = Settings(**simulated.settings)
-    book = book_from_frames("2023Q4", settings, **simulated.tables)
-    severity, age = Basis(book, settings).severity, book.contracts["valuation_age"].to_numpy()
+    book, basis, _ = known_book(simulated)
+    severity, age = basis.severity, book.contracts["valuation_age"].to_numpy()
     edges = book.quarter_edges(0, book.future_quarters)
     exposure = np.diff(np.minimum(edges, (book.cover.latest_end - age)[:, None]))
     contract, quarter = np.nonzero(exposure)
@@ -67,11 +62,10 @@ def _sampling_error(totals: Floats) -> Floats:
 
 def main() -> None:
     book, forecast = example(CONTRACTS)
-    start = time.process_time()
-    ours = compound_scenarios(book, forecast, PRODUCT.product, SCENARIOS, seed=1).sum(axis=1)
-    middle = time.process_time()
-    peer = contract_by_contract(forecast, SCENARIOS)
-    our_time, peer_time = middle - start, time.process_time() - middle
+    our_time, ours = timed(
+        lambda: compound_scenarios(book, forecast, PRODUCT.product, SCENARIOS, seed=1).sum(axis=1)
+    )
+    peer_time, peer = timed(lambda: contract_by_contract(forecast, SCENARIOS))
     print(f"{CONTRACTS:,} contracts, {SCENARIOS:,} scenarios, in CPU seconds")
     print(f"onrisk {our_time:.2f}, NumPy {peer_time:.1f}: {peer_time / our_time:.0f} times as fast")
     errors = np.hypot(_sampling_error(ours), _sampling_error(peer))
