@@ -23,6 +23,7 @@ from onrisk.report.wording import (
 )
 from onrisk.tables import WHOLE_BOOK
 from onrisk.valuation.movement import CLOSING, OPENING
+from onrisk.valuation.simulation import tail_measures
 
 _YEARS_APART = 4
 _FEWEST_BARS, _MOST_BARS = 8, 40
@@ -42,6 +43,7 @@ def distribution(pack: Pack) -> Exhibit:
     }
     margin = ratio(whole["var_995"], whole["present_value"]) - 1
     unit = pack.in_currency("Present value of future claims")
+    p95, _ = tail_measures(pack.outcomes, 0.95)
     return Exhibit(
         f"Nine outcomes in ten lie between {pack.money(whole['p05'])} and "
         f"{pack.money(whole['p95'])}; the 1-in-200 outcome is {pack.money(whole['var_995'])}, "
@@ -53,7 +55,7 @@ def distribution(pack: Pack) -> Exhibit:
             f"From {counted(len(pack.outcomes), 'scenario')}. The best estimate is calculated, not "
             "simulated, so it is not exactly their mean. Products' percentiles do not add up."
         ],
-        [Tie.of(pack, "95th percentile of the scenarios", _percentile(pack, 0.95), "p95")],
+        [Tie.of(pack, "95th percentile of the scenarios", p95, "p95")],
     )
 
 
@@ -66,10 +68,6 @@ def _risk_measures(pack: Pack) -> Grid:
         rows.append(Row(label, [*map(number, figures)]))
     headers = ["Mean", *(f"VaR {rate(level)}" for level in levels), f"TVaR {rate(levels[-1])}"]
     return Grid([pack.in_currency("Simulated present value"), *headers], rows)
-
-
-def _percentile(pack: Pack, level: float) -> float:
-    return np.sort(pack.outcomes)[int(np.ceil(round(level * len(pack.outcomes), 6))) - 1]
 
 
 def run_off(pack: Pack) -> Exhibit:

@@ -79,6 +79,14 @@ def stray_means(scenarios: pd.DataFrame, best_estimates: pd.Series) -> pd.Series
     return mean[(gap > 5 * outcome.sem()) & (gap > 0.01 * best) & (mean > 0)]
 
 
+def tail_measures(outcomes: Floats, level: float) -> tuple[float, float]:
+    """The value at risk, and the mean of the outcomes from it upward."""
+    if not len(outcomes) or np.isnan(outcomes).any():
+        return np.nan, np.nan
+    tail = np.sort(outcomes)[max(int(np.ceil(round(level * len(outcomes), 6))) - 1, 0) :]
+    return float(tail[0]), float(tail.mean())
+
+
 def _quarterly_ratio(
     quarter: pd.Series, top: pd.Series, bottom: pd.Series, quarters: int
 ) -> Floats:

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from onrisk.arrays import Floats
 from onrisk.book.settings.liabilities import LiabilitySettings
 from onrisk.tables import WHOLE_BOOK
+from onrisk.valuation.simulation import tail_measures
 
 TESTS = {
     "test_refund": "refund",
@@ -129,14 +129,6 @@ def _deficiency(
         shares = alone / alone.sum() if alone.sum() > 0 else 1 / len(alone)
         deficiency[alone.index] = shortfall(list(alone.index)) * shares
     return deficiency
-
-
-def tail_measures(outcomes: Floats, level: float) -> tuple[float, float]:
-    """The value at risk, and the mean of the outcomes from it upward."""
-    if not len(outcomes) or np.isnan(outcomes).any():
-        return np.nan, np.nan
-    tail = np.sort(outcomes)[max(int(np.ceil(round(level * len(outcomes), 6))) - 1, 0) :]
-    return float(tail[0]), float(tail.mean())
 
 
 def _remarks(positions: pd.DataFrame, settings: LiabilitySettings) -> dict[str, object]:
