@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.special import chdtrc, ndtri
 
-from onrisk.arrays import Floats
+from onrisk.arrays import Flags, Floats, Ints
 
 Band = Literal["log", "log-log", "plain"]
 Weighting = Literal["log-rank", "wilcoxon"]
@@ -146,7 +146,7 @@ def rank_test(
     return RankTest(observed, expected, chi_squared, int(freedom), p_value)
 
 
-def _checked(durations: ArrayLike, ended: ArrayLike) -> tuple[Floats, NDArray[np.bool_]]:
+def _checked(durations: ArrayLike, ended: ArrayLike) -> tuple[Floats, Flags]:
     lengths, flags = np.asarray(durations, dtype=float), np.asarray(ended)
     if lengths.ndim != 1 or lengths.shape != flags.shape or not len(lengths):
         raise ValueError("durations and ended must be equally long lists, and not empty")
@@ -157,9 +157,7 @@ def _checked(durations: ArrayLike, ended: ArrayLike) -> tuple[Floats, NDArray[np
     return lengths, flags.astype(bool)
 
 
-def _risk_table(
-    step: NDArray[np.intp], ended: NDArray[np.bool_], steps: int
-) -> tuple[Floats, Floats]:
+def _risk_table(step: Ints, ended: Flags, steps: int) -> tuple[Floats, Floats]:
     leaving = np.bincount(step, minlength=steps)
     events = np.bincount(step[ended], minlength=steps).astype(float)
     return np.cumsum(leaving[::-1], dtype=float)[::-1], events

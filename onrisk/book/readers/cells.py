@@ -10,6 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from onrisk.arrays import Flags
+
 # Leads a cell that a workbook or Parquet file stores as a number or a date. Such a cell has one
 # meaning, where the text 1.234 has two.
 STORED = "\x01"
@@ -52,8 +54,12 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def as_flags(mask: pa.Array) -> Flags:
+    return mask.to_numpy(zero_copy_only=False)
+
+
 def where(mask: pa.Array) -> NDArray[np.intp]:
-    return np.flatnonzero(mask.to_numpy(zero_copy_only=False))
+    return np.flatnonzero(as_flags(mask))
 
 
 def replaced(values: pa.Array, changes: dict[int, str | None]) -> pa.Array:

@@ -180,9 +180,8 @@ class Dates:
         if "fixed" in readings:
             return readings["fixed"].isoformat(), ""
         if "serial" in readings:
-            return readings[
-                "serial"
-            ].isoformat(), f"read as serial days of Excel's {self.epoch} system"
+            remark = f"read as serial days of Excel's {self.epoch} system"
+            return readings["serial"].isoformat(), remark
         if order in readings:
             return readings[order].isoformat(), f"read {ORDERS[order]}"
         kind = f"a date with the {ORDERS[order]}" if readings else "a date"

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from onrisk.arrays import Flags
 from onrisk.book.readers.cells import count, shown
 
 
@@ -25,7 +26,7 @@ class Grid:
     delimiter: str | None = None
     date_system: int = 1900
 
-    def keep(self, mask: NDArray[np.bool_]) -> None:
+    def keep(self, mask: Flags) -> None:
         if not mask.all():
             self.columns = [column.filter(mask) for column in self.columns]
             self.rows = self.rows[mask]

@@ -8,7 +8,16 @@ from decimal import Decimal
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from onrisk.book.readers.cells import ALWAYS_MISSING, MISSING, STORED, Cells, likeness, shown, where
+from onrisk.book.readers.cells import (
+    ALWAYS_MISSING,
+    MISSING,
+    STORED,
+    Cells,
+    as_flags,
+    likeness,
+    shown,
+    where,
+)
 
 _EXPONENT = r"^\x01?\d(?:[.,]\d+)?[eE]\+\d\d$"
 _NUMERIC = r"^(?:\d+|\d{1,3}(?:[, ']\d{3})+)(?:[.,]0+)?$"
@@ -50,7 +59,7 @@ def _repair(cells: Cells, targets: pa.Array) -> None:
             repairs[index] = f"{number.normalize():f}"
         else:
             cells.reject(index, "has lost digits in a spreadsheet: export the column as text")
-    genuine = pc.is_in(cells.texts, targets).to_numpy(zero_copy_only=False) if repairs else ()
+    genuine = as_flags(pc.is_in(cells.texts, targets)) if repairs else ()
     for index, text in repairs.items():
         if not genuine[index]:
             cells.put(index, text, "restored from a spreadsheet's way of writing a number")

@@ -5,11 +5,10 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
-from onrisk.book.readers.cells import BLANKS, MISSING, STORED, fold, tidy
+from onrisk.arrays import Flags
+from onrisk.book.readers.cells import BLANKS, MISSING, STORED, as_flags, fold, tidy
 from onrisk.book.readers.grid import Grid
 from onrisk.book.readers.headers import Wanted, key, split_label
 from onrisk.book.readers.numbers import parse_number
@@ -29,7 +28,7 @@ def drop_non_data(grid: Grid, wanted: Wanted, places: Mapping[str, int]) -> dict
     A row that has its dates is always data, and so is any row that may be a damaged record:
     those are for the cleaning to reject, and to count.
     """
-    blank = [_mask(pc.equal(pc.utf8_trim(column, BLANKS), "")) for column in grid.columns]
+    blank = [as_flags(pc.equal(pc.utf8_trim(column, BLANKS), "")) for column in grid.columns]
     empty = np.all(blank, axis=0) & ~np.isin(grid.rows, list(grid.misaligned))
     last_filled = grid.rows[~empty].max(initial=0)
     grid.note_skipped("empty row", grid.rows[empty & (grid.rows < last_filled)].tolist())
@@ -51,17 +50,13 @@ def drop_non_data(grid: Grid, wanted: Wanted, places: Mapping[str, int]) -> dict
     }
 
 
-def _mask(flags: pa.Array) -> NDArray[np.bool_]:
-    return flags.to_numpy(zero_copy_only=False)
-
-
-def _undated(grid: Grid, wanted: Wanted, places: Mapping[str, int]) -> NDArray[np.bool_]:
+def _undated(grid: Grid, wanted: Wanted, places: Mapping[str, int]) -> Flags:
     dates = [places[c.name] for c in wanted.columns if c.required and c.type == "date"]
     undated = np.full(len(grid.rows), not dates)
     for place in dates:
         cells = grid.columns[place]
-        undated |= ~_mask(pc.match_substring_regex(cells, r"\pN"))
-        undated |= _mask(pc.match_substring_regex(cells, _TOTAL, ignore_case=True))
+        undated |= ~as_flags(pc.match_substring_regex(cells, r"\pN"))
+        undated |= as_flags(pc.match_substring_regex(cells, _TOTAL, ignore_case=True))
     return undated
 
 
@@ -70,9 +65,7 @@ def _unit(cell: str) -> str:
 
 
 class _Sorter:
-    def __init__(
-        self, grid: Grid, wanted: Wanted, places: Mapping[str, int], empty: NDArray[np.bool_]
-    ) -> None:
+    def __init__(self, grid: Grid, wanted: Wanted, places: Mapping[str, int], empty: Flags) -> None:
         self.grid, self.wanted, self.empty = grid, wanted, empty.copy()
         self.header = [key(cell) for cell in grid.header]
         found = [
@@ -110,9 +103,8 @@ class _Sorter:
         return bool(self.empty[:index].all())
 
     def _is_header(self, cells: list[str]) -> bool:
-        return any(key(cells[p]) in self.header for p in self.anchors) and self.wanted.complete(
-            cells
-        )
+        names_an_anchor = any(key(cells[place]) in self.header for place in self.anchors)
+        return names_an_anchor and self.wanted.complete(cells)
 
     def _is_total(self, filled: dict[int, str], index: int) -> bool:
         if not filled:

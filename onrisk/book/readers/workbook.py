@@ -148,10 +148,8 @@ def _unread_cells(xml: bytes) -> list[tuple[int, int, str]]:
         cells.append((*_position(xml, found.end()), value[1].decode() if value else "#VALUE!"))
     for found in _NO_RESULT.finditer(xml):
         # A formula that came to "" has its result, and is marked as text.
-        if (
-            b't="str"'
-            not in xml[xml.rfind(b"c ", 0, xml.rfind(b' r="', 0, found.end()) + 1) : found.end()]
-        ):
+        opens = xml.rfind(b"c ", 0, xml.rfind(b' r="', 0, found.end()) + 1)
+        if b't="str"' not in xml[opens : found.end()]:
             cells.append((*_position(xml, found.end()), "#UNCALCULATED"))
     return cells
 
