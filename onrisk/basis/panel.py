@@ -57,12 +57,6 @@ def build_panel(book: Book, basis: "Basis", usage_scale: float = 1.0) -> pd.Data
     return pd.concat(shards, ignore_index=True)
 
 
-def loss_quarters(book: Book) -> Ints:
-    """Each claim's quarter of loss: 0 is the one that ends on the valuation date."""
-    months = book.claims["loss_date"].to_numpy("datetime64[M]").astype(int)
-    return months // 3 - (4 * (book.quarter.year - 1970) + book.quarter.number - 1)
-
-
 def _paths(book: Book, basis: "Basis", rows: Ints, usage_scale: float) -> UsagePaths:
     """From a book of these contracts' vehicles alone: a million vehicles' paths take gigabytes."""
     vehicles = np.unique(book.contracts["vehicle"].to_numpy()[rows])

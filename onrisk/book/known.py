@@ -76,6 +76,11 @@ class Book:
         return np.flatnonzero(self.contracts["kind"] == WARRANTY)
 
     @property
+    def term_origin(self) -> Floats:
+        """The age from which each contract's term counts."""
+        return np.where(self.contracts["term_from"] == "sale", self.cover.sale_age, 0)
+
+    @property
     def years_since_sale(self) -> Floats:
         """For each contract, from its sale to the valuation date."""
         return (self.contracts["valuation_age"] - self.contracts["sale_age"]).to_numpy()

@@ -43,7 +43,7 @@ METHODS = {
     "xgboost": Entry("onrisk.methods.xgboost", "Xgboost", _PANEL),
     "random_forest": Entry("onrisk.methods.random_forest", "RandomForest", _PANEL),
     "development": Entry(
-        "onrisk.methods.development", "Development", _COUNTS, (WARRANTY, SERVICE_PLAN)
+        "onrisk.methods.development.method", "Development", _COUNTS, (WARRANTY, SERVICE_PLAN)
     ),
 }
 

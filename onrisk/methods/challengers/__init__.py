@@ -1,1 +1,1 @@
-"""What the challenger methods share."""
+"""What the four methods on the exposure panel share."""

@@ -76,7 +76,7 @@ class Profiles:
         for name, values in book.factors.items():
             columns[f"{name} (factor)" if name in taken else str(name)] = _banded(values)
         frame = pd.DataFrame(columns)
-        self.book, self._origin = book, term_origin(book)
+        self.book, self._origin = book, book.term_origin
         self.index = frame.groupby(list(frame), dropna=False, sort=False).ngroup().to_numpy()
         first = np.unique(self.index, return_index=True)[1]
         self.frame = frame.iloc[first].astype({VINTAGE: "str"}).reset_index(drop=True)
@@ -173,11 +173,6 @@ class Features:
                 for term, at in self.terms.items()
             ]
         )
-
-
-def term_origin(book: Book) -> Floats:
-    """The age from which each contract's term counts."""
-    return np.where(book.contracts["term_from"] == "sale", book.cover.sale_age, 0)
 
 
 def unknown(factor: Factor, values: pd.Series) -> Flags:

@@ -7,7 +7,7 @@ import pytest
 
 from onrisk.book.settings.basis import BasisSettings
 from onrisk.errors import CannotFitError
-from onrisk.methods.challengers.trend import fit_trend
+from onrisk.methods.development.trend import fit_trend
 from onrisk.sql import models
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from onrisk.arrays import Floats, Ints, sum_by
 from onrisk.basis.bundle import Basis
 from onrisk.book.known import Book
-from onrisk.methods.challengers.features import term_origin
 from onrisk.quarters import DAYS_A_YEAR
 
 # Months are uneven, so a term of whole quarters can end two days past a multiple of 91.3 days.
@@ -44,7 +43,7 @@ class Grid:
         self.is_kind = {
             kind: (contracts["kind"] == kind).to_numpy() for kind in set(book.products["kind"])
         }
-        self.origin = term_origin(book) + _SLACK
+        self.origin = book.term_origin + _SLACK
         self.start, self.end = cover.earliest_start, cover.latest_end
         # A manufacturer's warranty with no time limit gives no date at which to part the stages.
         self.second_stage = np.where(np.isinf(cover.base_age), 0, cover.base_age)

@@ -14,15 +14,14 @@ from typing import ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from onrisk.arrays import Floats
+from onrisk.arrays import Floats, divide
 from onrisk.basis.bundle import Basis
-from onrisk.basis.panel import loss_quarters
 from onrisk.book.known import Book
 from onrisk.book.settings.root import Settings
 from onrisk.errors import CannotFitError
 from onrisk.methods.base import Forecast, Method, Risk
-from onrisk.methods.challengers.development_grid import Grid, Spans
-from onrisk.methods.challengers.trend import Trend, fit_trend
+from onrisk.methods.development.grid import Grid, Spans
+from onrisk.methods.development.trend import Trend, fit_trend
 from onrisk.stats.counts.poisson import overdispersion
 from onrisk.streams import stream
 
@@ -120,7 +119,7 @@ class Development(Method):
     @property
     def _borrowed(self) -> Floats:
         """The weight in each rate of what is not the product's own experience."""
-        return 1 - _ratio(self.exposure, self.exposure + self.credibility, 0.0)
+        return 1 - divide(self.exposure, self.exposure + self.credibility, 0.0)
 
     def _rates(self, book: Book, totals: Floats) -> Floats:
         """Each cell's own rate, blended with its kind's pattern at the product's level.
@@ -138,7 +137,7 @@ class Development(Method):
             for _ in range(_TURNS):
                 pattern = self._pattern(pooled, (years * level).sum(axis=-3, keepdims=True))
                 due = (years * pattern).sum(axis=-1, keepdims=True)
-                level = _ratio(by_product + ballast, due + ballast, 1.0)
+                level = divide(by_product + ballast, due + ballast, 1.0)
             rates[..., rows, :, :] = self._blend(own, years, level * pattern)
         return rates
 
@@ -146,11 +145,11 @@ class Development(Method):
         """Rates blended with their trailing average, which goes on level past the last one seen."""
         steps = np.arange(totals.shape[-1])
         trailing = np.triu(_MEMORY ** np.abs(steps - steps[:, None]))
-        average = _ratio(totals.sum(-1, keepdims=True), years.sum(-1, keepdims=True), 0.0)
-        return self._blend(totals, years, _ratio(totals @ trailing, years @ trailing, average))
+        average = divide(totals.sum(-1, keepdims=True), years.sum(-1, keepdims=True), 0.0)
+        return self._blend(totals, years, divide(totals @ trailing, years @ trailing, average))
 
     def _blend(self, totals: Floats, years: Floats, other: Floats) -> Floats:
-        return _ratio(totals + self.credibility * other, years + self.credibility, other)
+        return divide(totals + self.credibility * other, years + self.credibility, other)
 
     def _objections(
         self, book: Book, future: Floats, future_cost: Floats
@@ -204,17 +203,17 @@ class Development(Method):
     def _loadings(self, book: Book, future: Floats, future_cost: Floats) -> Floats:
         """Redraw each cell's cost from a gamma with its variance, and add the borrowed tail's."""
         random = stream(0, "development")
-        scale = _ratio(self.squares, self.cost, 1.0)
+        scale = divide(self.squares, self.cost, 1.0)
         rates = self._rates(book, random.gamma(self.cost / scale, scale, (_DRAWS, *scale.shape)))
         draws = np.einsum("qpsd,kpsd->pqk", future, rates, optimize=True)
-        errors = _ratio(draws, draws.mean(axis=2, keepdims=True), 1.0) - 1
+        errors = divide(draws, draws.mean(axis=2, keepdims=True), 1.0) - 1
         by_quarter = future_cost.sum(axis=(2, 3))
-        borrowed = _ratio((future_cost * self._borrowed).sum(axis=(2, 3)), by_quarter, 0.0).T
+        borrowed = divide((future_cost * self._borrowed).sum(axis=(2, 3)), by_quarter, 0.0).T
         return np.dstack([errors / np.sqrt(_DRAWS - 1), _BORROWED_SD * borrowed])
 
     def _borrowed_share(self, future_cost: Floats) -> Floats:
         borrowed = (future_cost * self._borrowed).sum(axis=(1, 2))
-        return _ratio(borrowed, future_cost.sum(axis=(1, 2)), 0.0)
+        return divide(borrowed, future_cost.sum(axis=(1, 2)), 0.0)
 
     def _tail_notes(self, book: Book, future_cost: Floats) -> Iterator[str]:
         shares = self._borrowed_share(future_cost)
@@ -239,7 +238,7 @@ def _dispersion(grid: Grid, past: pd.DataFrame) -> Floats:
 
 def _calendar_sd(book: Book, fitted: pd.DataFrame) -> float:
     means = fitted.groupby("quarter")["claims"].sum().to_numpy()[::-1]
-    counts = np.bincount(-loss_quarters(book), minlength=len(means))[: len(means)]
+    counts = np.bincount(-book.loss_quarters, minlength=len(means))[: len(means)]
     return float(np.sqrt(overdispersion(counts, means)))
 
 
@@ -255,11 +254,7 @@ def _cells(spans: Spans, claims: Floats, cost: Floats) -> pd.DataFrame:
             "quarter": np.int16(spans.quarter),
             "claims": count,
             "cost": spent,
-            "years": _ratio(timed, count, 0.0),
+            "years": divide(timed, count, 0.0),
         }
     )
     return cells[count > 0]
-
-
-def _ratio(above: Floats, below: Floats, otherwise: Floats | float) -> Floats:
-    return np.where(below > 0, above / np.where(below > 0, below, 1), otherwise)

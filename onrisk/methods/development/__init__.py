@@ -1,0 +1,1 @@
+"""The development method: cost per contract by development quarter."""
