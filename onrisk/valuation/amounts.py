@@ -5,6 +5,9 @@ import pandas as pd
 from onrisk.book.settings.root import Settings
 from onrisk.methods.base import Forecast
 
+# What a table says of a best estimate.
+FIGURES = ["expected_claims", "expected_cost", "present_value"]
+
 
 def inflation_of(forecast: Forecast, settings: Settings) -> float:
     assumed = settings.valuation.inflation

@@ -76,7 +76,7 @@ def score_rows(trial: Trial, scenarios: Floats | None) -> list[dict[str, Any]]:
     totals = {name: runoff.by_contract(runoff.claims, of) for name, of in ACTUALS.items()}
     totals |= {name: runoff.by_contract(trial.cells, name) for name in EXPECTATIONS[:2]}
     # The same contracts for every method: expired ones would flatter them all.
-    unexpired = book.cover.latest_end > book.contracts["valuation_age"].to_numpy()
+    unexpired = book.years_left > 0
     scored = unexpired | (totals["actual_claims"] > 0)
     simulated = None if scenarios is None else _reported_cost(trial, trial.forecast, scenarios)
 

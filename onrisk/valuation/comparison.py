@@ -13,9 +13,7 @@ from onrisk.methods.base import Forecast
 from onrisk.methods.registry import METHODS
 from onrisk.methods.selection import compared_methods, selected_methods
 from onrisk.tables import WHOLE_BOOK
-from onrisk.valuation.amounts import inflated, inflation_of, present_value
-
-FIGURES = ["expected_claims", "expected_cost", "present_value"]
+from onrisk.valuation.amounts import FIGURES, inflated, inflation_of, present_value
 
 
 def best_estimates(book: Book, settings: Settings) -> pd.DataFrame:

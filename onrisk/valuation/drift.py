@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
+from onrisk.arrays import divide
 from onrisk.book.known import Book
 from onrisk.book.settings.root import Settings
 from onrisk.methods.base import Forecast
@@ -33,10 +34,8 @@ def segment_rows(trials: Iterable[Trial], book: Book, settings: Settings) -> pd.
     scaled to the product's actual, so it shows where the gap is concentrated.
     """
     selected = selected_methods(book.products, settings)
-    contracts, experience = (
-        pd.Index(book.contracts["contract_id"]),
-        np.zeros((len(book.contracts), 6)),
-    )
+    contracts = pd.Index(book.contracts["contract_id"])
+    experience = np.zeros((len(contracts), len(FIGURES)))
     method = book.contracts["product"].map(selected).to_numpy()
     for trial in trials:
         if trial.forecast is not None:
@@ -89,7 +88,7 @@ def _next_quarter(trial: Trial, forecast: Forecast) -> np.ndarray:
     runoff = trial.runoff
     claims, cells = (rows[rows["quarter"] == 1] for rows in (runoff.claims, trial.cells))
     count, cost = (runoff.by_contract(cells, f"expected_{measure}") for measure in MEASURES)
-    mean_claim = np.divide(cost, count, out=np.zeros(len(cost)), where=count > 0)
+    mean_claim = divide(cost, count)
     dispersion = np.where(count > 0, forecast.risk.dispersion, 0)
     count_variance = count + dispersion * count**2
     cost_variance = cost * mean_claim * size_moment(forecast) + dispersion * cost**2

@@ -119,10 +119,8 @@ def size_moment(forecast: Forecast) -> float:
 
 
 def _losses_since(valued: Quarter, book: Book) -> pd.DataFrame:
-    recent = book.claims[book.claims["loss_date"] > pd.Timestamp(valued.last_day)]
-    loss = recent["loss_date"].dt
-    quarter = 4 * (loss.year - valued.year) + loss.quarter - valued.number
-    return recent[["contract", "amount"]].assign(quarter=quarter)
+    quarter = book.loss_quarters + book.quarter.since(valued)
+    return book.claims[["contract", "amount"]].assign(quarter=quarter)[quarter > 0]
 
 
 def _with_product(claims: pd.DataFrame, book: Book) -> pd.DataFrame:

@@ -9,9 +9,7 @@ from onrisk.book.known import Book
 from onrisk.book.settings.root import Settings
 from onrisk.quarters import DAYS_A_YEAR
 from onrisk.tables import WHOLE_BOOK
-from onrisk.valuation.amounts import inflated, present_value
-
-FIGURES = ["expected_claims", "expected_cost", "present_value"]
+from onrisk.valuation.amounts import FIGURES, inflated, present_value
 
 
 def daily_flows(book: Book, cells: pd.DataFrame) -> pd.DataFrame:

@@ -28,6 +28,8 @@ from onrisk.stats.mcf import MeanCumulative, hu_lawless, share_at_risk
 
 Axis = Literal["age", "usage"]
 AXES: tuple[Axis, Axis] = ("age", "usage")
+# What an axis is multiplied by in a table, where age is in months.
+TABLE_UNITS = {"age": 12, "usage": 1}
 
 _BINS = 36
 # With fewer at risk, one claim would put a cliff in the function.
@@ -98,7 +100,7 @@ def functions_by_age_alone(book: Book, delay: ReportingDelay) -> list[MeanCumula
     claims = book.claims[book.claims["kind"] == WARRANTY]
     if claims.empty:
         raise CannotFitError(f"No warranty claim was reported by {book.valuation_date}.")
-    contract = np.flatnonzero(book.contracts["kind"] == WARRANTY)
+    contract = book.warranties
     cover, age_now = book.cover.take(contract), book.contracts["valuation_age"].to_numpy()[contract]
     mean_delay = np.sum(1 - delay.shares[WARRANTY]) / DAYS_A_YEAR
     end = np.minimum(cover.latest_end, age_now - mean_delay)

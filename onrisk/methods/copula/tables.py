@@ -13,6 +13,7 @@ from onrisk.book.known import Book
 from onrisk.book.settings.copula import CopulaSettings, Correction
 from onrisk.methods.copula.curves import (
     AXES,
+    TABLE_UNITS,
     Axis,
     functions_by_age_alone,
     observed_functions,
@@ -35,7 +36,6 @@ from onrisk.streams import stream
 from onrisk.tables import WHOLE_BOOK
 
 _ASYMMETRIC = "khoudraji_gumbel"
-_UNITS = {"age": 12, "usage": 1}
 _SHARES = np.array([1, *range(5, 100, 5), 99]) / 100
 
 
@@ -54,7 +54,7 @@ def fits_table(method: Copula) -> pd.DataFrame:
                 "selected": fit is method.fits[0],
                 "estimated": fit.estimated,
                 "kendall_tau": round(family.kendall_tau(intensity.parameters), 4) + 0.0,
-                "age_scale": intensity.age.scale * _UNITS["age"],
+                "age_scale": intensity.age.scale * TABLE_UNITS["age"],
                 "age_shape": intensity.age.shape,
                 "usage_scale": intensity.usage.scale,
                 "usage_shape": intensity.usage.shape,
@@ -89,7 +89,7 @@ def _function_rows(
             "axis": axis,
             "correction": correction,
             "measure": measure,
-            "at": function.edges[1:] * _UNITS[axis],
+            "at": function.edges[1:] * TABLE_UNITS[axis],
             "at_risk": function.at_risk,
             "added": function.events,
             "mean": function.mean,
@@ -112,7 +112,7 @@ def margins_table(fleet: Fleet, settings: CopulaSettings) -> pd.DataFrame:
             fitted = margin.follow(function)
             inside = ((lower <= fitted) & (fitted <= upper))[function.observed].mean()
             rows.append(
-                (axis, distribution, margin.scale * _UNITS[axis], margin.shape, error, inside)
+                (axis, distribution, margin.scale * TABLE_UNITS[axis], margin.shape, error, inside)
             )
     frame = pd.DataFrame(
         rows, columns=["axis", "distribution", "scale", "shape", "rmse", "in_band"]

@@ -10,7 +10,12 @@ from scipy import special
 from onrisk.arrays import Floats
 from onrisk.book.settings.copula import CopulaSettings
 from onrisk.errors import CannotFitError
-from onrisk.methods.copula.curves import AXES, observed_functions, rates_by_claim_number
+from onrisk.methods.copula.curves import (
+    AXES,
+    TABLE_UNITS,
+    observed_functions,
+    rates_by_claim_number,
+)
 from onrisk.methods.copula.fleet import Fleet
 from onrisk.methods.copula.model import Model, likelihood_of, rank_families
 from onrisk.stats.mcf import MeanCumulative
@@ -98,7 +103,7 @@ def compare_curves(
             columns = {
                 "family": model.intensity.family,
                 "axis": axis,
-                "at": function.edges[1:] * (12 if axis == "age" else 1),
+                "at": function.edges[1:] * TABLE_UNITS[axis],
                 "observed": function.mean,
                 "observed_lower": lower,
                 "observed_upper": upper,
