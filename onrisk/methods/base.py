@@ -4,12 +4,15 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import ClassVar, Self
 
+import numpy as np
 import pandas as pd
 
-from onrisk.arrays import Floats
+from onrisk.arrays import Floats, Ints
 from onrisk.basis.bundle import Basis
 from onrisk.book.known import Book
 from onrisk.book.settings.root import Settings
+
+FITTED_QUARTERS = 8  # the fewest in `Forecast.fitted`
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,19 @@ class Forecast:
     notes: tuple[str, ...] = ()
     fitted: pd.DataFrame | None = None
     unvalued: dict[str, str] = field(default_factory=dict)
+
+
+def fitted_table(claims: Floats, cost: Floats, products: Ints) -> pd.DataFrame:
+    """`Forecast.fitted` for some `products`, from arrays by product and quarter, oldest first."""
+    quarters = np.arange(1 - claims.shape[1], 1)
+    return pd.DataFrame(
+        {
+            "product_index": np.repeat(products, len(quarters)),
+            "quarter": np.tile(quarters, len(products)),
+            "claims": claims[products].ravel(),
+            "cost": cost[products].ravel(),
+        }
+    )
 
 
 class Method(ABC):

@@ -10,7 +10,7 @@ from onrisk.arrays import Flags, Floats, Ints
 from onrisk.basis.bundle import Basis
 from onrisk.book.known import Book
 from onrisk.book.settings.root import Settings
-from onrisk.methods.base import Forecast, Method, Risk
+from onrisk.methods.base import FITTED_QUARTERS, Forecast, Method, Risk, fitted_table
 from onrisk.methods.copula.fleet import Fleet
 from onrisk.methods.copula.model import Model, likelihood_of, rank_families
 from onrisk.stats.counts.poisson import overdispersion
@@ -19,7 +19,6 @@ from onrisk.stats.minimal_repair.plane import Grid
 
 _BLOCK_CELLS = 1_000_000
 _RISK_SAMPLE = 200
-_FITTED_QUARTERS = 8
 
 
 @dataclass(frozen=True)
@@ -109,7 +108,7 @@ class Copula(Method):
 
     def _fitted(self, book: Book, basis: Basis, fleet: Fleet) -> pd.DataFrame:
         """What the model, run from each contract's sale, expects of the latest quarters."""
-        edges = book.quarter_edges(-_FITTED_QUARTERS, 0)
+        edges = book.quarter_edges(-FITTED_QUARTERS, 0)
         years = (edges[1:] + edges[:-1]) / 2
         watched = fleet.regions.until(fleet.age_now)
         grid = Grid.over(watched, self.grid_cells)
@@ -122,10 +121,7 @@ class Copula(Method):
             each = basis.severity.mean_cost(fleet.contract[block, None], age_now + years)
             np.add.at(claims, product, expected)
             np.add.at(cost, product, expected * each * basis.severity.price_level(years))
-        product, column = np.indices(claims.shape).reshape(2, -1)
-        frame = pd.DataFrame({"product_index": product, "quarter": column + 1 - len(years)})
-        frame = frame.assign(claims=claims.ravel(), cost=cost.ravel())
-        return frame[np.isin(product, fleet.product)].reset_index(drop=True)
+        return fitted_table(claims, cost, np.unique(fleet.product))
 
     def _risk(self, book: Book, basis: Basis, fleet: Fleet, edges: Floats) -> Risk:
         """The delta method on a sample of each product, and each product's error of level."""

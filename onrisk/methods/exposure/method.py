@@ -14,7 +14,7 @@ from onrisk.book.schemas import WARRANTY
 from onrisk.book.settings.exposure import ExposureSettings
 from onrisk.book.settings.root import Settings
 from onrisk.errors import CannotFitError
-from onrisk.methods.base import Forecast, Method
+from onrisk.methods.base import FITTED_QUARTERS, Forecast, Method, fitted_table
 from onrisk.methods.exposure.costs import Experience, past_cells
 from onrisk.methods.exposure.histories import Histories, claim_warning
 from onrisk.methods.exposure.on_risk import MONTH_POINTS, BookCurves, OnRisk, each_month
@@ -22,7 +22,6 @@ from onrisk.stats.counts.poisson import overdispersion
 from onrisk.streams import stream
 
 _RESAMPLES = 40
-_FITTED_QUARTERS = 8
 _UNSEEN_AGE_SD = 0.25  # of the log cost at ages where a product has had no exposure
 _WORTH_A_NOTE = 0.01
 
@@ -143,9 +142,9 @@ class Exposure(Method):
     ) -> tuple[pd.DataFrame, pd.DataFrame, float]:
         """The fit by contract and by quarter, and the dispersion of the contracts' counts."""
         product, rows = book.contracts["product_index"].to_numpy(), book.warranties
-        lags = -book.quarter_edges(-_FITTED_QUARTERS, -1)[::-1]
+        lags = -book.quarter_edges(-FITTED_QUARTERS, -1)[::-1]
         by_contract = np.zeros((4, len(product)))
-        by_quarter = np.zeros((2, len(book.products), _FITTED_QUARTERS + 1))
+        by_quarter = np.zeros((2, len(book.products), FITTED_QUARTERS + 1))
         for block in past_cells(book, rows, on_risk, basis.delay, self.settings):
             place = (product[block.contract], block.band)
             claims = block.months * self.claims[place]
@@ -165,16 +164,11 @@ class Exposure(Method):
             "unreported_claims": late_claims,
             "unreported_cost": late_cost,
         }
-        valued = np.unique(product[rows])
-        fitted = {
-            "product_index": np.repeat(valued, _FITTED_QUARTERS),
-            "quarter": np.tile(-np.arange(_FITTED_QUARTERS), len(valued)),
-            "claims": by_quarter[0, valued, :-1].ravel(),
-            "cost": by_quarter[1, valued, :-1].ravel(),
-        }
+        recent = by_quarter[..., -2::-1]  # oldest first, without the last slot for all earlier ones
+        fitted = fitted_table(recent[0], recent[1], np.unique(product[rows]))
         actual = np.bincount(book.claims["contract"], minlength=len(product))[rows]
         dispersion = overdispersion(actual, claims - late_claims)
-        return pd.DataFrame({"contract": rows, **past}), pd.DataFrame(fitted), dispersion
+        return pd.DataFrame({"contract": rows, **past}), fitted, dispersion
 
     def _loadings(self, months: Floats, unseen_share: Floats) -> Floats:
         claims = months @ self.resampled.transpose(1, 2, 0)

@@ -11,6 +11,7 @@ from onrisk.basis.cancellation import Cancellation
 from onrisk.basis.delay import ReportingDelay
 from onrisk.book.known import Book
 from onrisk.book.schemas import SERVICE_PLAN
+from onrisk.methods.base import fitted_table
 from onrisk.methods.service_schedule.costs import Costs
 from onrisk.methods.service_schedule.dues import Outlook
 from onrisk.methods.service_schedule.paths import FEWEST_POINTS
@@ -104,15 +105,13 @@ class Pricer:
         """Recent services reported, as the model would have projected them from each sale."""
         unseen = replace(self.schedule.at_origin(), points=FEWEST_POINTS)
         plans, edges = unseen.plans, self.book.quarter_edges(-_FITTED_QUARTERS, 0)
-        frames = []
+        totals = np.zeros((2, len(self.book.products), _FITTED_QUARTERS))
         for product in np.unique(plans.product):
             members = np.flatnonzero((plans.product == product) & (self.years_left > edges[0]))
-            sample, totals = evenly(members, _FITTED_PLANS), np.zeros((2, _FITTED_QUARTERS))
+            sample = evenly(members, _FITTED_PLANS)
             for rows, part in unseen.parts(sample, plans.valuation_age):
-                totals += self._reported(rows, part, edges) * len(members) / len(sample)
-            keys = {"product_index": product, "quarter": np.arange(1 - _FITTED_QUARTERS, 1)}
-            frames.append(pd.DataFrame({**keys, "claims": totals[0], "cost": totals[1]}))
-        return pd.concat(frames, ignore_index=True)
+                totals[:, product] += self._reported(rows, part, edges) * len(members) / len(sample)
+        return fitted_table(totals[0], totals[1], np.unique(plans.product))
 
     def _reported(self, rows: Ints, part: Schedule, edges: Floats) -> Floats:
         never = ReportingDelay({SERVICE_PLAN: np.zeros(1)})
