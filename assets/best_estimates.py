@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from assets.columns import FORECAST_CELL, METHOD, PRODUCT, PRODUCT_OR_ALL, THEIR_COST
 from assets.fits import FITS, FORECASTS
 from onrisk.errors import CannotFitError
 from onrisk.methods.base import Forecast
@@ -17,7 +18,7 @@ PRODUCT_METHODS = Table(
     "product_methods",
     "One product, with the method that gives its reserve and the inflation applied.",
     (
-        Column("product", "id", "The product."),
+        PRODUCT,
         Column("method", "text", "The selected method."),
         Column("trend", "share", "The yearly growth of claim costs fitted to the book."),
         Column("inflation", "share", "The yearly growth assumed: the setting, or else the trend."),
@@ -30,9 +31,7 @@ FUTURE_CLAIMS = Table(
     (
         Column("contract", "integer", "Its row of `known_contracts`."),
         Column("quarter", "integer", "Quarters after the valuation: 1 is the next."),
-        Column("years", "number", "From the valuation date to the mean date of loss."),
-        Column("claims", "number", "Expected claims."),
-        Column("cost", "money", "Expected cost at the prices of the valuation date."),
+        *FORECAST_CELL,
         Column("expected_cost", "money", "The same with inflation."),
         Column("present_value", "money", "The same again, discounted from the date of loss."),
     ),
@@ -43,12 +42,11 @@ METHOD_COMPARISON = Table(
     "One method's best estimate for one product. In its `ALL`, products that it cannot "
     "value stand at their reserve.",
     (
-        Column("product", "id", "A product, or `ALL`."),
-        Column("method", "text", "The method."),
+        PRODUCT_OR_ALL,
+        METHOD,
         Column("selected", "boolean", "Whether this is the figure in `reserves`."),
         Column("expected_claims", "number", "Future claims; blank if it could not be fitted."),
-        Column("expected_cost", "money", "Their cost with inflation, undiscounted."),
-        Column("present_value", "money", "Their cost, discounted."),
+        *THEIR_COST,
         Column("note", "text", "Why it could not be fitted, or what it assumed."),
     ),
 )

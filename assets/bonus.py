@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from assets.columns import PRODUCT
 from onrisk.errors import CannotFitError
 from onrisk.tables import Column, Table
 from resources.inputs import Inputs
@@ -12,7 +13,7 @@ BONUS_RESERVE = Table(
     "One experience-rated product, with the part of its latest year's profit that future bonuses "
     "will take back. After a loss it is negative.",
     (
-        Column("product", "id", "The product."),
+        PRODUCT,
         Column("frequency", "number", "q: the mean claims a policy-year."),
         Column("spread", "number", "b: the variance of policies' frequencies, over q."),
         Column("yearly_variance", "number", "Of the factor that moves all of a year's claims."),
@@ -32,7 +33,7 @@ EXPERIENCE_PREMIUMS = Table(
     "One vehicle on an experience-rated product in the latest year. Premium and bonus are in "
     "claims a year, and add up to the product's `frequency`.",
     (
-        Column("product", "id", "The product."),
+        PRODUCT,
         Column("vehicle_id", "id", "The vehicle."),
         Column("years", "number", "Its years on risk, less an allowance for late reports."),
         Column("claims", "number", "Its claims in those years."),

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 import pyarrow as pa
 
+from assets.columns import METHOD
 from onrisk.basis.panel import build_panel
 from onrisk.errors import CannotFitError
 from onrisk.methods.selection import compared_methods
@@ -26,7 +27,6 @@ EXPOSURE = Column(
 )
 PANEL = replace(PANEL_MODEL.table, columns=(*PANEL_MODEL.table.columns, EXPOSURE))
 
-METHOD = Column("method", "text", "The method.")
 PART = Column("part", "text", "`frequency`, `severity`, or `cost` in a year on risk.")
 
 COEFFICIENTS = Table(

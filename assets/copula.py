@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from assets.columns import WHY_BLANK
 from onrisk.errors import CannotFitError
 from onrisk.tables import Column, Table
 from resources.inputs import Inputs
@@ -118,7 +119,7 @@ COPULA_TIME_CUTS = Table(
             "The model's prediction, given later sales and cancellations.",
         ),
         Column("trend_claims", "number", "That of a straight line through the claim rate by age."),
-        Column("note", "text", "Why a figure is blank."),
+        WHY_BLANK,
     ),
 )
 

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from assets.columns import PRODUCT_OR_ALL, WHY_BLANK
 from assets.fits import FORECASTS
 from onrisk.errors import did_you_mean
 from onrisk.tables import Column, Table
@@ -48,7 +49,7 @@ LIABILITIES_BY_POLICY_YEAR = Table(
     "liabilities_by_policy_year",
     "One product's contracts sold in one of the latest three years, or in all earlier ones.",
     (
-        Column("product", "id", "A product, or `ALL`."),
+        PRODUCT_OR_ALL,
         Column("policy_year", "text", "Such as `2023`, or `2020 and earlier`."),
         *_AMOUNTS,
         *_TESTS,
@@ -60,13 +61,13 @@ LIABILITIES = Table(
     "One product's liabilities. To book: `outstanding`, `ibnr`, `claim_expenses`, `upr` and "
     "`premium_deficiency`; the last two provide for future claims, expenses and refunds.",
     (
-        Column("product", "id", "A product, or `ALL`."),
+        PRODUCT_OR_ALL,
         *_AMOUNTS,
         *_TESTS,
         Column("premium_deficiency", "money", "Future claims, expenses and refunds beyond `upr`."),
         Column("var_across_policies", "money", "A quantile of one policy's expected deficiency."),
         Column("cte_across_policies", "money", "The mean of the policies from that one upward."),
-        Column("note", "text", "Why a figure is blank."),
+        WHY_BLANK,
     ),
 )
 

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from assets.columns import PRODUCT_OR_ALL
 from onrisk.errors import CannotFitError
 from onrisk.tables import WHOLE_BOOK, Column, Table
 from onrisk.valuation.movement import OPENING, Valuation, as_steps, roll_forward
@@ -16,7 +17,7 @@ MOVEMENT = Table(
     "One step from a product's present value last quarter to this quarter's. It opens from the "
     "last signed release, or else from last quarter as today's files and settings give it.",
     (
-        Column("product", "id", "A product, or `ALL`."),
+        PRODUCT_OR_ALL,
         Column("step", "text", "`opening`, then each cause of change, then `closing`."),
         Column("amount", "money", "The reserve at either end, or the change."),
     ),

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from assets.columns import PRODUCT
 from onrisk.errors import BookError
 from onrisk.tables import Column, Table
 from resources.inputs import Inputs
@@ -11,7 +12,7 @@ OVERRIDES = Table(
     "overrides",
     "One product whose booked reserve is the actuary's own figure.",
     (
-        Column("product", "id", "The product."),
+        PRODUCT,
         Column("present_value", "money", "The reserve booked."),
         Column("owner", "text", "Who answers for it."),
         Column("reason", "text", "Why the indicated figure is not booked."),

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from assets.columns import FORECAST_CELL, PRODUCT, PRODUCT_OR_ALL, THEIR_COST
 from assets.fits import FITS, FORECASTS
 from onrisk.methods.registry import METHODS
 from onrisk.tables import Column, Table
@@ -16,11 +17,9 @@ USAGE_FLOWS = Table(
     "usage_flows",
     "One product's losses on one future day, with future usage as forecast, lower or higher.",
     (
-        Column("product", "id", "The product."),
+        PRODUCT,
         Column("usage_shift", "share", "The change in usage after the valuation date."),
-        Column("years", "number", "From the valuation date to the mean date of loss."),
-        Column("claims", "number", "Expected claims."),
-        Column("cost", "money", "Expected cost at the prices of the valuation date."),
+        *FORECAST_CELL,
     ),
 )
 
@@ -28,7 +27,7 @@ SENSITIVITIES = Table(
     "sensitivities",
     "One product's reserve with one assumption moved.",
     (
-        Column("product", "id", "A product, or `ALL`."),
+        PRODUCT_OR_ALL,
         Column(
             "assumption",
             "text",
@@ -37,8 +36,7 @@ SENSITIVITIES = Table(
         ),
         Column("shift", "share", "A share of the first three; added to the two rates."),
         Column("expected_claims", "number", "Future claims."),
-        Column("expected_cost", "money", "Their cost with inflation, undiscounted."),
-        Column("present_value", "money", "Their cost, discounted."),
+        *THEIR_COST,
         Column("change", "money", "The change in `present_value`."),
         Column("change_share", "share", "The same, as a share of the reserve."),
         Column("note", "text", "Why the figures are blank."),
@@ -49,7 +47,7 @@ EXTRAPOLATION = Table(
     "extrapolation",
     "The share of one product's reserve that lies beyond the ages and odometers seen.",
     (
-        Column("product", "id", "A product, or `ALL`."),
+        PRODUCT_OR_ALL,
         Column(
             "seen_in", "text", "Whose experience counts: the `product`'s, or all of its `kind`."
         ),

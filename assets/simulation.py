@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from assets.columns import PRODUCT_OR_ALL
 from assets.fits import FITS, FORECASTS
 from onrisk.arrays import Floats
 from onrisk.tables import Column, Table
@@ -13,7 +14,7 @@ SCENARIOS = Table(
     "scenarios",
     "One product's future claims in one simulated world. `ALL` adds the products in that world.",
     (
-        Column("product", "id", "A product, or `ALL`."),
+        PRODUCT_OR_ALL,
         Column("scenario", "integer", "The world's number, from 1."),
         Column("cost", "money", "Their cost with inflation, undiscounted."),
         Column("present_value", "money", "Their cost, discounted from the dates of loss."),

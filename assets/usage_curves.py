@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from assets.columns import PRODUCT
 from onrisk.tables import Column, Table
 from resources.inputs import Inputs
 from resources.steps import Finding, check, step
@@ -41,7 +42,7 @@ ON_RISK = Table(
     "on_risk",
     "One warranty product in one month in service, as a mean over its contracts.",
     (
-        Column("product", "id", "The product."),
+        PRODUCT,
         Column("extends", "text", "`time`, `usage`, `both`, `nothing` or `standalone`."),
         Column("month", "integer", "The month in service: 1 is the first."),
         Column("on_risk", "share", "The chance of being on risk at the middle of the month."),
