@@ -59,7 +59,6 @@ class GlmFit:
     coefficients: Floats
     covariance: Floats
     precision: Floats  # of each coefficient's prior, as learnt
-    effective_parameters: float
     converged: bool
     dispersion: float = 1.0
 
@@ -171,7 +170,7 @@ def fit_penalised(
         coefficients = coefficients + share * step
         if converged := bool(step @ gradient < _TOLERANCE):
             break
-    return GlmFit(coefficients, covariance, precision, parameters, converged), likelihood
+    return GlmFit(coefficients, covariance, precision, converged), likelihood
 
 
 def _expand(priors: Sequence[Prior], width: int) -> tuple[Floats, Floats]:

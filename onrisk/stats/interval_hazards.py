@@ -25,7 +25,6 @@ class ProportionalHazards:
     coefficients: Floats
     standard_errors: Floats
     log_likelihood: float
-    null_log_likelihood: float
     converged: bool
 
 
@@ -62,9 +61,7 @@ def fit_proportional_hazards(
         best = model.climb(best, step)
     variance = np.diag(np.linalg.pinv(best.information, hermitian=True))
     errors = np.sqrt(np.where(variance > 0, variance, np.nan))
-    return ProportionalHazards(
-        best.coefficients, errors, best.log_likelihood, pooled.log_likelihood, converged
-    )
+    return ProportionalHazards(best.coefficients, errors, best.log_likelihood, converged)
 
 
 @dataclass(frozen=True)
