@@ -23,7 +23,8 @@ def _already_taken(inputs: Inputs) -> None:
 def _read(table: Table, inputs: Inputs) -> pa.Table:
     from onrisk.book.raw import read_raw
 
-    path = next(inputs.folder(f"snapshot_{table.name}").glob("*"), None)
+    snapshot = f"snapshot_{table.name}"
+    path = next((inputs.folder(snapshot) / name for name in inputs.manifest(snapshot).files), None)
     rows, notes = read_raw(path, table, inputs.settings, lambda name: inputs.arrow(f"raw_{name}"))
     inputs.note(*notes)
     return rows

@@ -1,5 +1,7 @@
 """The movement of the reserve since the quarter before."""
 
+import json
+
 import pandas as pd
 
 from assets.columns import PRODUCT_OR_ALL
@@ -7,7 +9,7 @@ from onrisk.errors import CannotFitError
 from onrisk.tables import WHOLE_BOOK, Column, Table
 from onrisk.valuation.movement import OPENING, Valuation, as_steps, roll_forward
 from resources.inputs import Inputs
-from resources.releases import PRIOR_RELEASE
+from resources.releases import PRIOR_RELEASE, SIGNED_FILE
 from resources.steps import step
 
 VALUATION_TABLES = ("known_contracts", "future_claims", "product_methods")
@@ -37,12 +39,14 @@ def movement(inputs: Inputs) -> pd.DataFrame:
         before = _valuation(inputs.at(earlier))
     except CannotFitError as error:
         raise CannotFitError(f"{earlier} cannot be valued. {error}") from None
-    levels = roll_forward(before, _valuation(inputs))
     if not inputs.manifest(PRIOR_RELEASE).files:
         inputs.note(f"{earlier} is not signed off, so the movement opens from it as valued today.")
-        return as_steps(levels)
-    signed = inputs.table(PRIOR_RELEASE).set_index("product")["present_value"].drop(WHOLE_BOOK)
-    return as_steps({OPENING: signed, "restatement": levels.pop(OPENING), **levels})
+        return as_steps(roll_forward(before, _valuation(inputs)))
+    signed = json.loads((inputs.folder(PRIOR_RELEASE) / SIGNED_FILE).read_bytes())
+    before = before.assuming(signed["discount_rate"], signed["inflation"])
+    levels = roll_forward(before, _valuation(inputs))
+    opening = pd.Series(signed["present_values"]).drop(WHOLE_BOOK)
+    return as_steps({OPENING: opening, "restatement": levels.pop(OPENING), **levels})
 
 
 def _valuation(inputs: Inputs) -> Valuation:

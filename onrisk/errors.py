@@ -1,7 +1,6 @@
 """The errors that a user is meant to read. Anything else is a fault of ours."""
 
 import difflib
-import errno
 from collections.abc import Iterable
 
 
@@ -35,9 +34,3 @@ class UsageError(OnriskError):
 def did_you_mean(name: str, known: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(name, list(known), n=1, cutoff=0)
     return f"Did you mean {nearest[0]}?" if nearest else ""
-
-
-def explain_os_error(error: OSError) -> str:
-    full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-    remedy = "Free some space" if full else "Check the path and its permissions, or pass --store"
-    return f"{error}. {remedy}, and run again. Nothing stored is lost."

@@ -14,7 +14,7 @@ from resources.book_files import file_stamps
 from resources.dagster_book import BookLocation
 from resources.manifest import fingerprint
 from resources.open_book import OpenBook, open_book
-from resources.publications import published_quarters
+from resources.publications import all_publications
 from resources.releases import signed_quarters
 from resources.staleness import changed_sources
 
@@ -62,8 +62,10 @@ def changed_files(
             return
         with open_book(location.folder, store, all_steps) as book:
             add_partitions(context.instance, book.span().quarters)
-            for quarter in sorted(set(published_quarters(store)) - signed_quarters(store)):
-                if changed_sources(location.folder, store, quarter):
+            signed = signed_quarters(store)
+            for publication in all_publications(store):
+                quarter = Quarter.parse(publication.quarter)
+                if quarter not in signed and changed_sources(location.folder, store, publication):
                     yield _request(book, quarter, f"{quarter} {stamps}")
         context.update_cursor(stamps)
     except OnriskError as error:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from onrisk import __version__
-from onrisk.errors import OnriskError, UsageError, explain_os_error
+from onrisk.errors import OnriskError, UsageError
 from pipelines.commands.check import check
 from pipelines.commands.clean import clean
 from pipelines.commands.demo import demo
@@ -22,6 +22,7 @@ from pipelines.commands.signoff import signoff
 from pipelines.commands.ui import ui
 from pipelines.commands.verify import verify
 from pipelines.terminal import say
+from resources.faults import faults_explained
 
 app = typer.Typer(
     add_completion=False,
@@ -60,13 +61,11 @@ def onrisk(
 def main(arguments: list[str] | None = None) -> None:
     os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
     try:
-        app(arguments, prog_name="onrisk")
+        with faults_explained():
+            app(arguments, prog_name="onrisk")
     except OnriskError as error:
         say(*(f"error: {problem}" for problem in error.problems))
         sys.exit(2 if isinstance(error, UsageError) else 1)
-    except OSError as error:
-        say(f"error: {explain_os_error(error)}")
-        sys.exit(1)
 
 
 if __name__ == "__main__":

@@ -79,9 +79,9 @@ def within_quarter(
     data, data_step = DATA_SETTINGS, "data corrections"
     try:
         corrected = value(second, data)
-    except BookError:
+    except (BookError, CannotFitError):
         # The new files lack a rating factor or a product that the old settings name.
-        data, data_step = data | {"factors", "methods"}, "data corrections, with their factors"
+        data, data_step = data | {"factors", "methods"}, "data corrections, with the method"
         corrected = value(second, data)
     drift = value(first, set()).sub(stored(first), fill_value=0)
     levels = {

@@ -33,7 +33,7 @@ def find_published(
             f"{wanted} has not been closed. Close it with `onrisk run --quarter {wanted}`, or "
             f"pass --quarter. Closed quarters: {closed}."
         )
-    if changed := changed_sources(book, store, wanted):
+    if changed := changed_sources(book, store, publication):
         say(f"warning: {', '.join(changed)} changed after {wanted} was closed. Run it again.")
     return publication
 
@@ -43,7 +43,10 @@ def table_manifest(store: Store, publication: Publication, table: str) -> Manife
         from assets.catalogue import require_table
 
         require_table(table)
-    return publication.require(store, table)
+    manifest = publication.require(store, table)
+    if manifest.refusal is not None:
+        raise StoreError(f"{table} could not be made. {manifest.refusal}")
+    return manifest
 
 
 def _default_quarter(store: Store) -> Quarter:

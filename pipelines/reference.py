@@ -41,13 +41,12 @@ def _section(section: type[BaseModel], name: str) -> Iterator[str]:
         if key not in inner
     )
     yield _table(["key", "default", "meaning"], rows)
-    shown = set()
+    own_keys = tuple(key for key in fields if key not in inner)
     for key, field in inner.items():
         path = f"{name}.{key}".lstrip(".")
-        if type(field.default) in shown:
-            yield f"`[{path}]` takes the same keys."
+        if tuple(type(field.default).model_fields) == own_keys:
+            yield f"`[{path}]` takes the same keys, for that table alone."
         else:
-            shown.add(type(field.default))
             yield from _section(type(field.default), path)
 
 
@@ -60,7 +59,9 @@ def _meaning(field: FieldInfo) -> str:
     kinds = (field.annotation, *get_args(field.annotation))
     choices = [choice for kind in kinds if get_origin(kind) is Literal for choice in get_args(kind)]
     unnamed = any(f"`{choice}`" not in (field.description or "") for choice in choices)
-    listed = f" One of {', '.join(f'`{choice}`' for choice in choices)}." if unnamed else ""
+    listed = (
+        f" One of {', '.join(f'`{json.dumps(choice)}`' for choice in choices)}." if unnamed else ""
+    )
     return f"{field.description}{listed}"
 
 

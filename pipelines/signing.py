@@ -36,6 +36,6 @@ def sign_off(book: OpenBook, quarter: Quarter, by: str, comment: str) -> Release
         release = Release(
             f"{quarter}.{number}", by, now(), comment, warnings, library_versions(), publication
         )
-        write_release(store, release)
+        release = write_release(store, release)
         refresh_views(store)
     return release

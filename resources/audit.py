@@ -20,6 +20,9 @@ from resources.tables import read_frame
 # Another processor may round the last digits of a fit differently.
 TOLERANCE = 1e-6
 
+# The table and the columns that hold sentences, which a later version may word differently.
+WORDS = ("findings", "note", "remedy", "unreadable")
+
 
 @dataclass(frozen=True)
 class Recomputed:
@@ -62,10 +65,15 @@ def recompute(
     """Redo every table in an empty store, so that nothing can be reused."""
     sources = publication.sources(store)
     for manifest in sources.values():
-        shutil.copytree(store.folder(manifest), empty.folder(manifest), dirs_exist_ok=True)
+        empty.folder(manifest).mkdir(parents=True, exist_ok=True)
+        for name in manifest.files:
+            shutil.copyfile(store.folder(manifest) / name, empty.folder(manifest) / name)
     settings = validate_settings(publication.settings)
     close = Close(catalogue, empty, sources, settings, local_pool(), announce)
-    for table in publication.tables:
+    for table in (name for name in publication.tables if name not in WORDS):
+        if table not in close.steps:
+            yield Recomputed(table, np.inf, "this version of onrisk does not make it.")
+            continue
         redone = close.build(table, Quarter.parse(publication.quarter))
         yield _compare(table, store, publication.require(store, table), empty, redone)
 
@@ -81,7 +89,7 @@ def _compare(
     new = read_frame(other, redone).reindex(columns=old.columns)
     if len(old) != len(new):
         return Recomputed(table, np.inf, f"it had {len(old):,} rows, and now has {len(new):,}.")
-    differences = {name: _difference(old[name], new[name]) for name in old}
+    differences = {name: _difference(old[name], new[name]) for name in old if name not in WORDS}
     worst = max(differences, key=differences.__getitem__)
     size = f" by {differences[worst]:.2g} of its size" if np.isfinite(differences[worst]) else ""
     return Recomputed(table, differences[worst], f"{worst} differs{size}.")

@@ -7,6 +7,7 @@ from onrisk.errors import StoreError
 from resources.publications import all_publications
 from resources.releases import read_release, release_ids
 from resources.store import Store
+from resources.views import refresh_views
 
 
 def clean_store(store: Store, dry_run: bool = False) -> tuple[int, int]:
@@ -22,6 +23,9 @@ def clean_store(store: Store, dry_run: bool = False) -> tuple[int, int]:
                 shutil.rmtree(path)
             else:
                 path.unlink()
+    if not dry_run:
+        with store.lock("publish"):
+            refresh_views(store)
     return len(files), size
 
 

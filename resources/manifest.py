@@ -57,7 +57,10 @@ class Manifest:
 
     @classmethod
     def decode(cls, content: bytes) -> Self:
-        return cls(**json.loads(content))
+        """It keeps the id of its bytes, even once a later version has given it more fields."""
+        manifest = cls(**json.loads(content))
+        vars(manifest)["id"] = hashlib.sha256(content).hexdigest()
+        return manifest
 
     @property
     def asset(self) -> str:

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -12,7 +12,7 @@ import pyarrow as pa
 from onrisk import __version__
 from onrisk.book.settings.load import load_settings
 from onrisk.book.span import Span
-from onrisk.errors import CannotFitError
+from onrisk.errors import CannotFitError, OnriskError, StoreError
 from onrisk.quarters import Quarter
 from resources.book_files import require_tables, take_snapshots
 from resources.close import Catalogue, Close
@@ -20,6 +20,7 @@ from resources.compute import open_pool
 from resources.manifest import Manifest, address, now
 from resources.publications import Publication, read_publication, write_publication
 from resources.releases import prior_release
+from resources.staleness import changed_sources
 from resources.store import Store
 from resources.tables import read_arrow
 from resources.views import refresh_views
@@ -29,6 +30,7 @@ from resources.views import refresh_views
 class OpenBook:
     """`lock` names a lock that is held for as long as the work goes on."""
 
+    folder: Path
     close: Close
     lock: str
 
@@ -80,6 +82,11 @@ class OpenBook:
         )
         with close.store.lock("publish"):
             before = read_publication(close.store, quarter)
+            if before is not None and self._is_overtaken(before):
+                raise OnriskError(
+                    f"The files changed during this run, and {quarter} has already been closed "
+                    "on the new ones. Those figures stand."
+                )
             if (
                 before is None
                 or replace(before, published_at=publication.published_at) != publication
@@ -88,6 +95,14 @@ class OpenBook:
             for damage in refresh_views(close.store):
                 logging.getLogger("onrisk").warning("warning: %s", damage)
         return publication
+
+    def _is_overtaken(self, published: Publication) -> bool:
+        store, ours = self.close.store, self.close.sources.values()
+        # A damaged publication is no reason not to replace it.
+        with suppress(StoreError):
+            same = all(published.require(store, each.asset).files == each.files for each in ours)
+            return not same and not changed_sources(self.folder, store, published)
+        return False
 
 
 @contextmanager
@@ -106,5 +121,5 @@ def open_book(
         with open_pool(settings.compute) as pool:
             signed = partial(prior_release, store)
             yield OpenBook(
-                Close(catalogue, store, snapshots, settings, pool, announce, signed), lock
+                book, Close(catalogue, store, snapshots, settings, pool, announce, signed), lock
             )

@@ -44,9 +44,16 @@ class Publication:
         return manifest
 
     def sources(self, store: Store) -> dict[str, Manifest]:
-        """What came from outside, and so no step could make again: snapshots, and a release."""
+        """What came from outside, and so no step could make again: snapshots, and a release.
+
+        Their bytes are checked here, since a close takes its sources on trust.
+        """
         made = (store.manifest(*item) for item in self.manifests.items())
-        return {manifest.address: manifest for manifest in made if not manifest.code}
+        sources = {manifest.address: manifest for manifest in made if not manifest.code}
+        for manifest in sources.values():
+            for name in manifest.files:
+                store.file(manifest, name)
+        return sources
 
 
 def read_publication(store: Store, quarter: Quarter) -> Publication | None:

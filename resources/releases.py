@@ -2,8 +2,12 @@
 
 import json
 import re
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
+
+import pyarrow.parquet as pq
 
 from onrisk.errors import StoreError, UsageError
 from onrisk.quarters import Quarter
@@ -13,11 +17,16 @@ from resources.publications import Publication
 from resources.store import Store
 
 PRIOR_RELEASE = "prior_release"
+SIGNED_FILE = "signed.json"
+RELEASE_ID = re.compile(r"([12]\d{3}Q[1-4])\.([1-9]\d*)")
 
 
 @dataclass(frozen=True)
 class Release:
-    """`warnings` are the checks that stood failed, without blocking, when it was signed."""
+    """`warnings` are the checks that stood failed, without blocking, when it was signed.
+
+    Through the manifests' ids, the `seal` is one hash of every byte of the release.
+    """
 
     id: str
     signed_by: str
@@ -26,15 +35,11 @@ class Release:
     warnings: list[str]
     libraries: dict[str, str]
     publication: Publication
-
-    @property
-    def seal(self) -> str:
-        """Through the manifests' ids, this one hash covers every byte of the release."""
-        return fingerprint(asdict(self))
+    seal: str = ""
 
 
 def parse_release_id(text: str) -> tuple[Quarter, int]:
-    match = re.fullmatch(r"(\d{4}Q[1-4])\.([1-9]\d*)", text.upper())
+    match = RELEASE_ID.fullmatch(text.upper())
     if match is None:
         raise UsageError(f"{text!r} is not a release. Write one like 2023Q4.1.")
     return Quarter.parse(match[1]), int(match[2])
@@ -43,7 +48,7 @@ def parse_release_id(text: str) -> tuple[Quarter, int]:
 def release_ids(store: Store, quarter: Quarter | None = None) -> list[str]:
     """Oldest first."""
     names = (path.stem for path in store.root.glob(f"releases/{quarter or '????Q?'}.*.json"))
-    return sorted(names, key=parse_release_id)
+    return sorted(filter(RELEASE_ID.fullmatch, names), key=parse_release_id)
 
 
 def signed_quarters(store: Store) -> set[Quarter]:
@@ -57,18 +62,20 @@ def read_release(store: Store, release_id: str) -> Release:
         signed = ", ".join(release_ids(store)) or "none"
         raise StoreError(f"There is no release {release_id} in {store.root}. Releases: {signed}.")
     content = path.read_bytes()
-    try:
+    with suppress(ValueError, LookupError, TypeError):
+        # Judged on the stored fields alone, so that later versions can add fields of their own.
         fields = json.loads(content)["release"]
-        release = Release(**{**fields, "publication": Publication(**fields["publication"])})
-    except (ValueError, LookupError, TypeError):
-        release = None
-    if release is None or release.id != release_id or content != _encode(release):
-        raise StoreError(f"{path} has been changed since it was signed. Restore it from a backup.")
-    return release
+        if content == _sealed(fields) and fields["id"] == release_id:
+            publication = Publication(**fields["publication"])
+            return Release(**{**fields, "publication": publication}, seal=fingerprint(fields))
+    raise StoreError(f"{path} has been changed since it was signed. Restore it from a backup.")
 
 
-def write_release(store: Store, release: Release) -> None:
-    write_atomically(_path(store, release.id), _encode(release))
+def write_release(store: Store, release: Release) -> Release:
+    """Gives it back with its seal."""
+    fields = {name: value for name, value in asdict(release).items() if name != "seal"}
+    write_atomically(_path(store, release.id), _sealed(fields))
+    return read_release(store, release.id)
 
 
 def prior_release(store: Store, at: str) -> Manifest | None:
@@ -79,14 +86,22 @@ def prior_release(store: Store, at: str) -> Manifest | None:
     if not (signed := release_ids(store, quarter.shift(-1))):
         return None
     release = read_release(store, signed[-1])
-    reserves = release.publication.require(store, "reserves")
-    store.file(reserves)
+    reserves = pq.ParquetFile(store.file(release.publication.require(store, "reserves"))).read()
+    assumed = release.publication.settings["valuation"]
+    signed_figures = {
+        "present_values": {row["product"]: row["present_value"] for row in reserves.to_pylist()},
+        "discount_rate": assumed["discount_rate"],
+        "inflation": assumed["inflation"],
+    }
+    with store.scratch() as folder:
+        (folder / SIGNED_FILE).write_bytes(encode(signed_figures))
+        files = store.keep(folder)
     notes = [f"The movement opens from release {release.id}."]
-    return store.record(Manifest(at, reserves.files, notes=notes, made_at=release.signed_at))
+    return store.record(Manifest(at, files, notes=notes, made_at=release.signed_at))
 
 
-def _encode(release: Release) -> bytes:
-    return encode({"release": asdict(release), "seal": release.seal})
+def _sealed(fields: dict[str, Any]) -> bytes:
+    return encode({"release": fields, "seal": fingerprint(fields)})
 
 
 def _path(store: Store, release_id: str) -> Path:

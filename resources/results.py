@@ -12,7 +12,7 @@ from onrisk.errors import CannotFitError
 from onrisk.tables import Table
 from resources.codec import save_model, write_table
 from resources.inputs import Inputs
-from resources.steps import Step
+from resources.steps import Finding, Step
 from resources.store import TABLE_FILE
 
 ARROW_TYPES = {
@@ -53,7 +53,10 @@ def _compute(step: Step, inputs: Inputs) -> Any:
             raise
         # A numerical fault in a challenger or a diagnostic is no reason to lose the close.
         logging.getLogger("onrisk").debug("%s failed", step.name, exc_info=True)
-        raise CannotFitError(f"{step.name} failed unexpectedly: {error!r}.") from error
+        reason = f"{step.name} failed unexpectedly: {error!r}."
+        if step.checks:
+            return [Finding(False, reason)]
+        raise CannotFitError(reason) from error
 
 
 def _as_table(result: Any, table: Table) -> pa.Table:

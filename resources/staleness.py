@@ -2,17 +2,13 @@
 
 from pathlib import Path
 
-from onrisk.quarters import Quarter
 from resources.book_files import SOURCES, current_files
-from resources.publications import read_publication
+from resources.publications import Publication
 from resources.store import Store
 
 
-def changed_sources(book: Path, store: Store, quarter: Quarter) -> list[str]:
+def changed_sources(book: Path, store: Store, publication: Publication) -> list[str]:
     """The files that were changed, added or removed since the quarter was published."""
-    publication = read_publication(store, quarter)
-    if publication is None:
-        return []
     changed: list[str] = []
     for source in SOURCES:
         then = publication.require(store, f"snapshot_{source}").files

@@ -16,6 +16,7 @@ from resources.manifest import Manifest, encode, fingerprint
 
 FORMAT = 1
 TABLE_FILE = "table.parquet"
+OWN_FOLDERS = ("objects", "manifests", "quarters", "releases", "scratch", "locks", "dagster")
 RESTORE = "Restore it from a backup; or, for a quarter that is not signed off, run it again."
 
 
@@ -38,7 +39,14 @@ class Store:
             return "unknown"
 
     def create(self) -> None:
+        # Listed before the marker is looked for, since another run may be creating the store.
+        taken = [name for name in OWN_FOLDERS if (self.root / name).exists()]
         if not self.marker.exists():
+            if taken:
+                raise StoreError(
+                    f"{self.root} has a folder {taken[0]} but no {self.marker.name}, so it is not "
+                    "a store, and onrisk would delete files there. Pass another --store."
+                )
             write_atomically(self.marker, encode({"format": FORMAT}))
 
     def lock(self, name: str) -> FileLock:

@@ -9,9 +9,10 @@ import dagster as dg
 from assets.catalogue import all_steps
 from assets.graph.metadata import definition_metadata, result_metadata
 from assets.plan import plan
-from onrisk.errors import OnriskError, explain_os_error
+from onrisk.errors import OnriskError
 from onrisk.quarters import Quarter
 from resources.close import Close
+from resources.faults import faults_explained
 from resources.manifest import Manifest, address, split_address
 from resources.open_book import OpenBook
 from resources.publications import read_publication
@@ -54,11 +55,10 @@ def _ancestors(name: str) -> set[str]:
 @contextmanager
 def _plain_failure() -> Iterator[None]:
     try:
-        yield
+        with faults_explained():
+            yield
     except OnriskError as error:
         raise dg.Failure(str(error), allow_retries=False) from None
-    except OSError as error:
-        raise dg.Failure(explain_os_error(error), allow_retries=False) from None
 
 
 def _asset(step: Step) -> dg.AssetsDefinition:

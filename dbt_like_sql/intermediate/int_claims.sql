@@ -13,8 +13,11 @@ days_read as (
 contracts as (
     select
         contracts.*,
-        term_usage + if(term_from = 'sale' and sale_date > in_service_date, readings.odometer, 0)
-            as usage_limit
+        term_usage + case
+            when term_from = 'in_service' then 0
+            when sale_date > in_service_date then readings.odometer
+            else coalesce(readings.odometer, 0)
+        end as usage_limit
     from {{ ref('int_contracts') }} as contracts
     left join readings on readings."table" = 'contracts' and readings."row" = contracts."row"
     where verdict = 'kept'

@@ -16,6 +16,7 @@ resolved as (
         contracts.sale_date,
         if(contracts.cancel_date <= {{ valuation_date() }}, contracts.cancel_date, null)
             as cancel_date,
+        coalesce(contracts.cancel_date > {{ valuation_date() }}, false) as cancelled_later,
         contracts.sale_odometer,
         contracts.premium,
         coalesce(contracts.term_months, products.term_months) as term_months,
@@ -37,7 +38,10 @@ resolved as (
 judged as (
     select
         resolved.*,
-        hash(struct_update(resolved, "row" := 0)) as fingerprint,
+        case
+            when count(*) over (partition by contract_id) > 1
+                then struct_update(resolved, "row" := 0, cancelled_later := false)::varchar
+        end as content,
         case
             when sale_date > {{ valuation_date() }} then 'later'
             when unreadable then 'unreadable'
@@ -49,6 +53,7 @@ judged as (
             when year(in_service_date) <= 1900
                 or years_between(in_service_date, sale_date) not between -3 and 110
                 then 'implausible_date'
+            when cancel_date < sale_date then 'cancelled_before_sale'
             when terms_are_invalid(resolved) or coalesce(term_months, term_usage) is null
                 then 'invalid_terms'
             else 'kept'
@@ -57,15 +62,16 @@ judged as (
 ),
 
 -- Of rows that share an id, the earliest sale stands, and a cancelled version before a live one.
+-- A version that tells of a later cancellation was written later, so it gives way.
 ranked as (
     select
         judged.*,
         row_number() over versions as version,
-        first(fingerprint) over versions as standing
+        first(content) over versions as standing
     from judged
     window versions as (
         partition by contract_id, own_verdict
-        order by sale_date, cancel_date nulls last, fingerprint, "row"
+        order by sale_date, cancel_date nulls last, cancelled_later, content, "row"
     )
 )
 
@@ -73,7 +79,7 @@ select
     "row",
     case
         when own_verdict <> 'kept' or version = 1 then own_verdict
-        when fingerprint = standing then 'duplicate'
+        when content = standing then 'duplicate'
         else 'conflicting_duplicate'
     end as verdict,
     contract_id,

@@ -11,6 +11,7 @@ with rules (rule, "column", remedy) as (
         ('unknown_product', 'product', 'Correct the name, or add the product to the products file.'),
         ('implausible_date', 'in_service_date',
             'The vehicle is of 1900 or before, or new over 3 years after the sale. Correct the dates.'),
+        ('cancelled_before_sale', 'cancel_date', 'It is before the sale. Correct the dates.'),
         ('no_contract', 'contract_id',
             'No kept contract sold by the valuation date has this id. Correct it, or add the contract.'),
         ('before_sale', 'loss_date', 'The loss is before the sale or the delivery. Check the dates.'),

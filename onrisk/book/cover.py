@@ -54,14 +54,15 @@ class Cover:
 
         base_age, base_usage = limit("base_age"), limit("base_usage")
         no_base = np.isinf(base_age) & np.isinf(base_usage)
-        from_sale = (contracts["term_from"] == "sale") & (contracts["sale_age"] > 0)
+        at_sale = contracts["sale_odometer"].to_numpy(float)
+        at_sale = np.where(contracts["sale_age"] > 0, at_sale, np.nan_to_num(at_sale))
         return cls(
             sale_age=np.maximum(limit("sale_age"), 0),
             base_age=np.where(no_base, 0, base_age),
             base_usage=np.where(no_base, 0, base_usage),
             term_age=limit("term_age"),
             term_usage=limit("term_usage"),
-            usage_origin=np.where(from_sale, contracts["sale_odometer"].to_numpy(float), 0),
+            usage_origin=np.where(contracts["term_from"] == "sale", at_sale, 0),
             cancel_age=limit("cancel_age"),
         )
 

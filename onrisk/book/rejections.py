@@ -15,7 +15,11 @@ def describe_rejections(
         first = rows.iloc[0]
         shown = rows["row"] if every_row else rows["row"].head(ROWS_NAMED)
         named = ", ".join(map(str, shown))
-        more = f" and {len(rows) - len(shown):,} more" if len(rows) > len(shown) else ""
+        more = (
+            f" and {len(rows) - len(shown):,} more (`onrisk check --every-row`)"
+            if len(rows) > len(shown)
+            else ""
+        )
         column = f", column {first['column']}" if pd.notna(first["column"]) else ""
         money = f", {total:,.2f} in all" if (total := rows["amount"].sum()) else ""
         example = f", such as {first['id']}" if pd.notna(first["id"]) else ""

@@ -6,8 +6,6 @@ from datetime import date
 from onrisk.errors import BookError
 from onrisk.quarters import Quarter
 
-LONGEST_SILENCE_DAYS = 550
-
 
 @dataclass(frozen=True)
 class Span:
@@ -15,8 +13,8 @@ class Span:
 
     first_sale: date | None
     latest_report: date | None
-    latest_report_row: int | None
-    previous_report: date | None
+    stray_report: date | None
+    stray_row: int | None
     stated_through: date | None
 
     @property
@@ -32,13 +30,11 @@ class Span:
 
     def default_quarter(self) -> Quarter:
         """The latest complete quarter, unless that would rest on one mistyped year."""
-        latest, previous = self.latest_report, self.previous_report
-        silence = (latest - previous).days if latest and previous else 0
-        if self.stated_through is None and silence > LONGEST_SILENCE_DAYS:
+        if self.stated_through is None and self.stray_report is not None:
             raise BookError(
-                f"claims, row {self.latest_report_row}, column report_date or loss_date: {latest} "
-                f"is long after every other claim ({previous}). Correct it, or set data_through "
-                "in onrisk.toml."
+                f"claims, row {self.stray_row}, column report_date or loss_date: "
+                f"{self.stray_report} is long after nearly every other claim. Correct it, or set "
+                "data_through in onrisk.toml."
             )
         return self.latest_complete
 

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from onrisk.arrays import Floats
 from onrisk.book.settings.root import Settings
 from onrisk.methods.base import Forecast
 
@@ -14,11 +15,13 @@ def inflation_of(forecast: Forecast, settings: Settings) -> float:
     return forecast.trend if assumed is None else assumed
 
 
-def inflated(cells: pd.DataFrame, inflation: float) -> pd.Series:
+def inflated(cells: pd.DataFrame, inflation: float | Floats) -> pd.Series:
     """Each cell's cost at the prices of its date of loss: cost · (1 + inflation)^years."""
     return cells["cost"] * (1 + inflation) ** cells["years"].astype(float)
 
 
-def present_value(cells: pd.DataFrame, inflation: float, discount_rate: float) -> pd.Series:
+def present_value(
+    cells: pd.DataFrame, inflation: float | Floats, discount_rate: float
+) -> pd.Series:
     """Each cell's inflated cost, discounted from its date of loss."""
     return inflated(cells, inflation) / (1 + discount_rate) ** cells["years"].astype(float)

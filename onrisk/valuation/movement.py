@@ -1,12 +1,14 @@
 """Why the reserve moved from one quarter to a later one, in steps that add up to the cent."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import pandas as pd
 
 from onrisk.quarters import DAYS_A_YEAR, Quarter
 from onrisk.tables import WHOLE_BOOK
+from onrisk.valuation.amounts import inflated, present_value
 
 OPENING, CLOSING = "opening", "closing"
 
@@ -38,15 +40,18 @@ class Valuation:
     def reserves(self) -> pd.Series:
         return self.by_product(self.by_contract(self.future_claims["present_value"]))
 
-    def on_assumptions_of(self, other: "Valuation") -> pd.Series:
-        """Each contract's present value at the other's discount rate and inflation."""
+    def assuming(self, discount_rate: float, inflation: float | None) -> Self:
+        """The same forecast on other assumptions. With no inflation set, each trend applies."""
+        if (discount_rate, inflation) == (self.discount_rate, self.inflation):
+            return self
         cells = self.future_claims
         trends = self.contracts["product"].map(self.product_methods.set_index("product")["trend"])
-        inflation = (
-            trends.to_numpy()[cells["contract"]] if other.inflation is None else other.inflation
+        growth = trends.to_numpy()[cells["contract"]] if inflation is None else inflation
+        cells = cells.assign(
+            expected_cost=inflated(cells, growth),
+            present_value=present_value(cells, growth, discount_rate),
         )
-        growth = (1 + inflation) / (1 + other.discount_rate)
-        return self.by_contract(cells["cost"] * growth ** cells["years"])
+        return replace(self, future_claims=cells, discount_rate=discount_rate, inflation=inflation)
 
 
 def roll_forward(before: Valuation, after: Valuation) -> dict[str, pd.Series]:
@@ -64,7 +69,8 @@ def roll_forward(before: Valuation, after: Valuation) -> dict[str, pd.Series]:
         before.by_contract(cells["present_value"] * ~is_past) * (1 + before.discount_rate) ** years
     )
     cancelled = before.ids.isin(after.ids[after.contracts["cancel_date"].notna()])
-    refitted = after.on_assumptions_of(before)
+    like_for_like = after.assuming(before.discount_rate, before.inflation)
+    refitted = after.by_contract(like_for_like.future_claims["present_value"])
     new_business = after.by_product(refitted * ~after.ids.isin(before.ids))
     return {
         OPENING: before.reserves,

@@ -10,6 +10,8 @@ from onrisk.book.known import to_frame
 from onrisk.book.raw import complete
 from onrisk.book.schemas import INPUT_TABLES
 from onrisk.book.settings.root import Settings
+from onrisk.book.span import Span
+from onrisk.errors import BookError
 from onrisk.quarters import Quarter
 from onrisk.sql import models
 from onrisk.synthetic.book import simulate_book
@@ -67,6 +69,7 @@ def test_each_contract_rule_names_its_row():
         "unknown_product": contract("C", product="GONE"),
         "implausible_date": contract("D", in_service_date="1900-01-01"),
         "invalid_terms": contract("E", term_usage=0),
+        "cancelled_before_sale": contract("G", cancel_date="2013-01-01"),
         "duplicate": contract(),
         "conflicting_duplicate": contract(sale_date="2019-02-01"),
         "unreadable": contract("F", unreadable="Bad date.", unreadable_columns="cancel_date"),
@@ -119,6 +122,26 @@ def test_a_used_vehicles_limits_count_from_sale():
     [known] = cleaned("known_contracts").to_dict("records")
     assert known["term_age"] == pytest.approx(4, abs=0.01)
     assert np.isnan(known["base_age"])
+
+
+def test_a_demonstrators_limit_counts_from_its_sale_odometer():
+    demonstrator = contract(product="USED", sale_odometer=15000)
+    cleaned = clean([demonstrator], [claim(loss_date="2019-09-01", odometer=24000)])
+    assert cleaned("rejected_rows").empty
+
+
+@pytest.mark.parametrize("premium", [1, 500, 999])
+def test_a_version_that_tells_of_a_later_cancellation_gives_way(premium):
+    versions = [contract(premium=premium, cancel_date="2024-02-01"), contract(premium=600)]
+    assert list(clean(versions)("known_contracts")["premium"]) == [600]
+
+
+def test_a_mistyped_year_does_not_become_the_default_quarter():
+    claims = [claim(str(number)) for number in range(100)]
+    claims += [claim("stray", amount=amount, report_date="2032-11-05") for amount in (1, 2)]
+    [row] = clean(claims=claims)("book_span").to_dict("records")
+    with pytest.raises(BookError, match="row 102"):
+        Span(**row, stated_through=None).default_quarter()
 
 
 def test_lines_recoveries_and_one_days_claims_merge():

@@ -22,6 +22,7 @@ USED = {"sale_age": 2.0, "term_age": 4.0, "term_from": "sale", "term_usage": 30e
         ({"base_age": 1.0}, 90e3, (1, 5)),
         (USED | {"sale_odometer": 45e3}, 25e3, (2, 3)),
         (USED, 20e3, (2, 3.5)),
+        (USED | {"sale_age": 0.0, "sale_odometer": 10e3}, 20e3, (0, 2)),
         ({"sale_age": -0.2}, 20e3, (0, 5)),
     ],
 )

@@ -9,11 +9,13 @@ from pathlib import Path
 import pytest
 from support import figures, onrisk, replace_in, start, write_book
 
-from onrisk.errors import BookError
+from assets.catalogue import all_steps
+from onrisk.errors import BookError, OnriskError
 from onrisk.quarters import Quarter
 from resources import book_files
 from resources.audit import find_damage
 from resources.dagster_home import open_instance
+from resources.open_book import open_book
 from resources.publications import read_publication
 from resources.store import Store
 
@@ -130,3 +132,29 @@ def test_runs_at_once_agree_and_none_touches_the_network(reserved_book, tmp_path
 def test_cleaning_waits_for_a_run(reserved_book):
     with Store(reserved_book / "store").working():
         assert "A run is using" in onrisk("clean", reserved_book, expect=1).err
+
+
+def test_a_slow_run_on_old_files_does_not_replace_newer_figures(reserved_book):
+    with open_book(reserved_book, Store(reserved_book / "store"), all_steps) as slow:
+        change_rate(reserved_book)
+        onrisk("run", reserved_book, *RUN)
+        newer = figures(reserved_book)
+        with pytest.raises(OnriskError, match="already been closed"):
+            slow.publish(Quarter(2023, 4), ["reserves"])
+    assert figures(reserved_book) == newer
+
+
+def test_a_folder_of_the_users_is_not_taken_for_a_store(reserved_book, tmp_path):
+    thesis = tmp_path / "scratch" / "thesis.txt"
+    thesis.parent.mkdir()
+    thesis.touch()
+    for command in ("check", "clean"):
+        assert "not a store" in onrisk(command, reserved_book, "--store", tmp_path, expect=1).err
+    assert thesis.exists()
+
+
+def test_diff_never_builds_on_a_damaged_snapshot(reserved_book):
+    store = Store(reserved_book / "store")
+    snapshot = read_publication(store, Quarter(2023, 4)).require(store, "snapshot_claims")
+    store.file(snapshot, "claims.csv").write_text("claim_id")
+    assert "missing or changed" in onrisk("diff", reserved_book, "2023Q4", "2023Q4", expect=1).err

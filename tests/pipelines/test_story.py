@@ -7,8 +7,11 @@ import duckdb
 import pytest
 from support import add_settings, edit, onrisk, replace_in, write_book
 
+from assets.catalogue import all_steps
+from onrisk.quarters import Quarter
 from resources.atomic import sha256_of
-from resources.releases import read_release
+from resources.open_book import open_book
+from resources.releases import Release, read_release, write_release
 from resources.store import Store
 
 SIGN = ("--quarter", "2023Q4", "--by", "An actuary")
@@ -92,6 +95,9 @@ def test_the_whole_story(tmp_path):
     archive = tmp_path / "archive"
     shutil.copytree(book / "store", archive / "store")
     shutil.rmtree(book)
+    onrisk("clean", archive)
+    with duckdb.connect(archive / "store" / "onrisk.duckdb", read_only=True) as reader:
+        assert reader.sql(booked).fetchall() == [(signed[0],), (signed[1],)]
     assert "intact" in onrisk("verify", archive, "--release", "2023Q4.2").out
     redone = onrisk("verify", archive, "--release", "2023Q4.1", "--recompute").out
     assert "tables agree exactly" in redone
@@ -115,3 +121,20 @@ def test_the_whole_story(tmp_path):
         onrisk("verify", archive, "--release", "2023Q4.1", expect=1)
         onrisk("verify", archive, "--release", "2023Q4.2")
         path.write_bytes(sound)
+
+
+def test_the_movement_opens_from_the_last_release_on_its_assumptions(reserved_book):
+    store, quarter = Store(reserved_book / "store"), Quarter(2023, 4)
+    with open_book(reserved_book, store, all_steps) as book:
+        publication = book.publish(quarter.shift(-1), ["reserves"])
+    write_release(store, Release("2023Q3.1", "An actuary", "", "", [], {}, publication))
+    replace_in(reserved_book / "onrisk.toml", "discount_rate = 0.03", "discount_rate = 0.1")
+    with open_book(reserved_book, store, all_steps) as book:
+        book.publish(quarter, ["reserves", "movement"])
+    movement = onrisk("export", reserved_book, "movement").frame.query("product == 'ALL'")
+    movement = movement.set_index("step")["amount"]
+    assert movement.pop("restatement") == 0
+    assert movement["assumptions"] < 0
+    assert dict(movement) == pytest.approx(
+        dict(steps(reserved_book, "2023Q3.1", "2023Q4")), abs=0.02
+    )
