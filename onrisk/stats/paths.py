@@ -26,6 +26,7 @@ class Paths:
     read_usage: Floats
     fan_clocks: Floats
     fan_usage: Floats
+    usage_scale: float
 
     @classmethod
     def through(
@@ -61,6 +62,7 @@ class Paths:
             trips.odometers[..., None],
             np.pad(clocks.cumsum(axis=1), start),
             np.pad(legs.cumsum(axis=1), start),
+            usage_scale,
         )
 
     def take(self, rows: Ints | Flags | slice) -> Self:

@@ -34,16 +34,16 @@ class Outlook:
 
 @dataclass(frozen=True)
 class FleetForecast:
-    """`slopes[p, q]` is the gradient in the model's values of product p's cost in quarter q + 1."""
+    """Parts of a `Forecast`; `dispersion` follows the rows of `past`."""
 
     cells: pd.DataFrame
     past: pd.DataFrame
     fitted: pd.DataFrame
     dispersion: Floats
-    slopes: Floats
 
 
-def forecast_fleet(fleet: Fleet, outlook: Outlook) -> FleetForecast:
+def forecast_fleet(fleet: Fleet, outlook: Outlook) -> tuple[FleetForecast, Floats]:
+    """The forecast, and the gradient in the model's values of its cost by product and quarter."""
     model = outlook.model
     grid = lay_grid(fleet, model, outlook.nodes, usage_scale=outlook.usage_scale)
     window = windows(fleet, grid.paths)
@@ -70,12 +70,12 @@ def forecast_fleet(fleet: Fleet, outlook: Outlook) -> FleetForecast:
         "years": years,
     }
     weighted *= (staying * mean_cost)[:, None]
-    return FleetForecast(
+    forecast = FleetForecast(
         pd.DataFrame(cells)[total > 1e-12],
         *_past(fleet, history, posterior, outlook),
         _dispersion(fleet, spells, on_paths, posterior, staying),
-        _slopes(fleet, spells, weighted, history, posterior, outlook),
     )
+    return forecast, _slopes(fleet, spells, weighted, history, posterior, outlook)
 
 
 def _past(

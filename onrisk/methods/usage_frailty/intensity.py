@@ -15,7 +15,7 @@ from onrisk.methods.usage_frailty.surface import Wear
 from onrisk.stats.design import Design
 from onrisk.stats.penalised import Prior, Term, hats, hats_at
 
-_SINCE_SALE = np.array([0.1, 0.35, 0.7, 1.2, 2, 3, 4.5, 6.5, 9])
+_SINCE_SALE = np.array([0.1, 0.35, 0.7, 1.2, 2, 3, 4.5, 6.5, 9, 13])
 _MOST_CURVES = 16
 _MOST_LEGS = 12
 _OLDEST_VINTAGE = 30
@@ -103,10 +103,11 @@ class TimeEffects:
     def terms(self) -> list[Term]:
         knots = map(np.linspace, self.first, self.last, self.legs + 1)
         curves = linalg.block_diag(*(Prior.walk(ages, 1.0).root for ages in knots))
+        scrapping = Prior.line(_SINCE_SALE, 0.01, 1.0)
         return [
             self.ageing.term("age"),
             Term("product by age", (Prior(curves, 0.035, 0.5),)),
-            Term("time since sale", (Prior.walk(np.log(_SINCE_SALE), 0.035, 0.5),)),
+            Term("time since sale", (scrapping, Prior.walk(np.log(_SINCE_SALE), 0.03, 0.5))),
             Term("calendar level", (Prior.walk(self.years, 0.007, 2.0),), self.leverage),
             Term("season", (Prior(np.eye(4) - 0.25, 0.05),)),
             Term("calendar shock", (Prior(np.eye(self.quarters), 0.03, 2.0),)),
@@ -116,9 +117,8 @@ class TimeEffects:
         self, product: Ints, age: Floats, into_term: Floats, since_sale: Floats, quarter: Ints
     ) -> sparse.csr_array:
         """A row a spell. Quarter 0 ends on the valuation date; later ones have no known shock."""
-        along = (into_term - self.first[product]) / np.maximum(self.last - self.first, 1e-9)[
-            product
-        ]
+        lengths = np.maximum(self.last - self.first, 1e-9)
+        along = (into_term - self.first[product]) / lengths[product]
         starts = np.cumsum(self.legs + 1) - self.legs - 1
         position = starts[product] + np.clip(along, 0, 1) * self.legs[product]
         steps = np.arange(1 - self.quarters, quarter.max(initial=0) + 1)

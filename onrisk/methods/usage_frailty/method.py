@@ -20,9 +20,13 @@ from onrisk.methods.usage_frailty.fleet import Fleet, fleets
 from onrisk.methods.usage_frailty.forecast import FleetForecast, Outlook, forecast_fleet
 from onrisk.methods.usage_frailty.model import Model
 from onrisk.methods.usage_frailty.spells import Calendar
+from onrisk.quarters import Quarter
 from onrisk.stats.penalised import Fit, centre_of, maximise, spans
 
 _FEW_CLAIMS = 300
+_SURE_OF_A_CLAIM = 10.0  # expected in a quarter
+_BATCH = 32
+_ROUGH, _FINE = 3.0, 0.1  # tolerances
 
 
 @dataclass(frozen=True)
@@ -42,11 +46,11 @@ class UsageFrailty(Method):
         nodes, vehicles = settings.usage_frailty.nodes, Vehicles.of(book)
         model = Model.of(book, basis.usage, basis.severity)
         shards = fleets(book, model, vehicles)
-        rough = _fit(book, basis, model, shards, nodes, None, 3.0)
+        rough = _fit(book, basis, model, shards, nodes, None, _ROUGH)
         usage = model.usage.with_values(model.layout().parameters(rough.values).pace)
         usage, settled = usage.with_wander(book, vehicles, max(len(vehicles.age) // 10, 1500))
         model = replace(model, usage=usage)
-        fit = _fit(book, basis, model, shards, nodes, rough, 0.1)
+        fit = _fit(book, basis, model, shards, nodes, rough, _FINE)
         if not fit.converged:
             raise CannotFitError(
                 "usage_frailty did not converge. Try fewer rating factors, or select another "
@@ -77,20 +81,31 @@ class UsageFrailty(Method):
             basis.cancellation,
             basis.severity,
         )
-        parts = basis.pool.map(forecast_fleet, fleets(book, self.model, Vehicles.of(book)), outlook)
+        shards, parts, slopes = fleets(book, self.model, Vehicles.of(book)), [], np.zeros(1)
+        # In batches, since each shard's slopes are products × quarters × values.
+        for at in range(0, len(shards), _BATCH):
+            for part, slope in basis.pool.map(forecast_fleet, shards[at : at + _BATCH], outlook):
+                parts.append(part)
+                slopes = slopes + slope
         cells = _in_order([part.cells for part in parts])
-        fitted = pd.concat([part.fitted for part in parts]).groupby(["product_index", "quarter"])
+        fitted = pd.concat([part.fitted for part in parts])
         return Forecast(
             cells,
-            self._risk(book, basis, cells, parts),
+            self._risk(book, basis, cells, parts, slopes),
             basis.severity.trend,
             basis.severity.trend_sd,
             past=_in_order([part.past for part in parts]),
-            fitted=fitted.sum().reset_index(),
+            fitted=fitted.groupby(["product_index", "quarter"], as_index=False).sum(),
+            notes=_missing_quarters(book, fitted),
         )
 
     def _risk(
-        self, book: Book, basis: Basis, cells: pd.DataFrame, parts: list[FleetForecast]
+        self,
+        book: Book,
+        basis: Basis,
+        cells: pd.DataFrame,
+        parts: list[FleetForecast],
+        slopes: Floats,
     ) -> Risk:
         dispersion = np.zeros(len(book.contracts))
         for part in parts:
@@ -98,8 +113,7 @@ class UsageFrailty(Method):
         costs = np.zeros((len(book.products), book.future_quarters))
         product = book.contracts["product_index"].to_numpy()[cells["contract"]]
         np.add.at(costs, (product, cells["quarter"].to_numpy() - 1), cells["cost"].to_numpy())
-        slopes = np.sum([part.slopes for part in parts], axis=0) @ self.errors[:-1]
-        loadings = slopes / np.where(costs > 0, costs, np.inf)[..., None]
+        loadings = slopes @ self.errors[:-1] / np.where(costs > 0, costs, np.inf)[..., None]
         return basis.severity.risk(book, loadings, dispersion, self.calendar_sd)
 
 
@@ -142,6 +156,20 @@ def _cautions(book: Book) -> list[str]:
     if len(silent := book.products["product"][(book.products["kind"] == WARRANTY) & ~claimed]):
         notes.append(f"With no claim yet, {', '.join(silent)} borrows the rate of other products.")
     return notes
+
+
+def _missing_quarters(book: Book, fitted: pd.DataFrame) -> tuple[str, ...]:
+    """A quarter with none of the many claims expected is more likely missing from the files."""
+    dates = book.claims["loss_date"][book.claims["kind"] == WARRANTY].drop_duplicates()
+    seen = {Quarter.containing(day) for day in dates}
+    expected = fitted.groupby("quarter")["claims"].sum()
+    busy = (book.quarter.shift(step) for step in expected.index[expected > _SURE_OF_A_CLAIM])
+    if not (empty := [str(quarter) for quarter in busy if quarter not in seen]):
+        return ()
+    return (
+        f"No claim has a loss date in {', '.join(empty)}, though many were expected. If the "
+        "claims file leaves those quarters out, the reserve is wrong: add their claims.",
+    )
 
 
 def _in_order(frames: list[pd.DataFrame]) -> pd.DataFrame:

@@ -59,22 +59,9 @@ class Spells:
         window: tuple[Floats, Floats],
         calendar: Calendar,
     ) -> Self:
-        """`window` is in years after the valuation date. Every claim has a spell."""
+        """`window` is in years after the valuation date."""
         start, end = window
-        earliest = np.where(end > start, start, np.inf).min(axis=1)
-        latest = np.where(end > start, end, -np.inf).max(axis=1)
-        claimed = claim_times(fleet)
-        np.minimum.at(earliest, fleet.claimant, claimed - 1e-6)
-        np.maximum.at(latest, fleet.claimant, claimed + 1e-6)
-        earliest = np.maximum(earliest, calendar.edges[0])
-        latest = np.minimum(latest, calendar.edges[-1])
-        first, last = calendar.index(earliest + 1e-9), calendar.index(latest - 1e-9)
-        counts = np.where(latest > earliest + 1e-8, last - first + 1, 0)
-        contract = np.repeat(np.arange(len(counts)), counts)
-        step = np.arange(len(contract)) + (first + counts - np.cumsum(counts))[contract]
-        opens = np.maximum(calendar.edges[step], earliest[contract])
-        closes = np.minimum(calendar.edges[step + 1], latest[contract])
-
+        contract, quarter, opens, closes = _quarters(fleet, start, end, calendar)
         leaves = np.minimum(end.astype(np.float32)[contract], closes[:, None], dtype=np.float32)
         enters = np.maximum(start.astype(np.float32)[contract], opens[:, None], dtype=np.float32)
         age = np.maximum(fleet.today[contract] + (opens + closes) / 2, 0)
@@ -84,16 +71,15 @@ class Spells:
             age,
             age - fleet.term_origin[contract],
             age - fleet.cover.sale_age[contract],
-            step + calendar.first,
+            quarter,
         )
         exposure = np.maximum(leaves - enters, 0)
-        return cls(contract, step + calendar.first, opens, closes, exposure, cells, matrix)
+        return cls(contract, quarter, opens, closes, exposure, cells, matrix)
 
     def log_rates(self, contract_matrix: sparse.csr_array, parameters: Parameters) -> Floats:
         """Each spell's log claim rate, but for the surface and the frailty."""
-        return (contract_matrix @ parameters.contract)[
-            self.contract
-        ] + self.matrix @ parameters.time
+        by_contract = contract_matrix @ parameters.contract
+        return by_contract[self.contract] + self.matrix @ parameters.time
 
     def expected(self, contract_matrix: sparse.csr_array, parameters: Parameters) -> Floats:
         """Claims on each path, at a frailty of 1."""
@@ -115,23 +101,38 @@ class Spells:
         if groups is None:
             by_contract = np.bincount(self.contract, totals, contracts)
             by_cell = np.bincount(self.cells.ravel(), weights.ravel(), len(surface))
-            return np.r_[by_contract @ contract_matrix, totals @ self.matrix, by_cell @ surface][
-                None
-            ]
+            pooled = by_contract @ contract_matrix, totals @ self.matrix, by_cell @ surface
+            return np.hstack(pooled)[None]
 
         def gather(data: Floats, columns: Ints, width: int) -> sparse.csr_array:
             entries = (data.ravel(), columns.ravel(), groups.indptr * data.shape[1])
             return sparse.csr_array(entries, shape=(groups.shape[0], width))
 
         rows = groups.indices
-        blocks = [
-            (
-                gather(totals[rows, None], self.contract[rows], contracts) @ contract_matrix
-            ).toarray(),
-            (gather(totals[rows, None], rows, len(totals)) @ self.matrix).toarray(),
-            gather(weights[rows], self.cells[rows], len(surface)) @ surface,
-        ]
-        return np.hstack(blocks)
+        of_contracts = gather(totals[rows, None], self.contract[rows], contracts) @ contract_matrix
+        of_time = gather(totals[rows, None], rows, len(totals)) @ self.matrix
+        of_surface = gather(weights[rows], self.cells[rows], len(surface)) @ surface
+        return np.hstack([of_contracts.toarray(), of_time.toarray(), of_surface])
+
+
+def _quarters(
+    fleet: Fleet, start: Floats, end: Floats, calendar: Calendar
+) -> tuple[Ints, Ints, Floats, Floats]:
+    """Cut each contract's time on risk on any path, stretched to hold its claims, by quarter."""
+    earliest = np.where(end > start, start, np.inf).min(axis=1)
+    latest = np.where(end > start, end, -np.inf).max(axis=1)
+    claimed = claim_times(fleet)
+    np.minimum.at(earliest, fleet.claimant, claimed - 1e-6)
+    np.maximum.at(latest, fleet.claimant, claimed + 1e-6)
+    earliest = np.maximum(earliest, calendar.edges[0])
+    latest = np.minimum(latest, calendar.edges[-1])
+    first, last = calendar.index(earliest + 1e-9), calendar.index(latest - 1e-9)
+    counts = np.where(latest > earliest + 1e-8, last - first + 1, 0)
+    contract = np.repeat(np.arange(len(counts)), counts)
+    step = np.arange(len(contract)) + (first + counts - np.cumsum(counts))[contract]
+    opens = np.maximum(calendar.edges[step], earliest[contract])
+    closes = np.minimum(calendar.edges[step + 1], latest[contract])
+    return contract, step + calendar.first, opens, closes
 
 
 def _usage_and_pace(
@@ -147,7 +148,12 @@ def _usage_and_pace(
     forgotten = np.where(vehicle_age > bought, 1 - _LEAN / np.maximum(bought, _LEAN), 0)
     usage = paths.usage_of(contract, age)
     time = np.maximum(clock(vehicle_age) - forgotten * clock(bought), 1e-9)
-    return usage, (usage - (forgotten * odometer)[:, None]) / time[:, None]
+    driven = usage - (forgotten * odometer)[:, None]
+    if paths.usage_scale != 1:
+        # Pace changes at once, so count the past as if it had been driven that way too.
+        so_far = paths.usage_of(contract, fleet.today[contract]) - (forgotten * odometer)[:, None]
+        driven += (age > fleet.today[contract])[:, None] * (paths.usage_scale - 1) * so_far
+    return usage, driven / time[:, None]
 
 
 def claim_times(fleet: Fleet) -> Floats:

@@ -119,7 +119,8 @@ def test_harder_driving_adds_claims_under_a_time_limit_and_ends_cover_sooner_und
     _, book, method, basis, forecast = large()
     harder = method.forecast(book, basis, usage_scale=1.3)
     time_only = book.contracts["product"] == "TIME"
-    assert by_contract(book, harder)[time_only].sum() > by_contract(book, forecast)[time_only].sum()
+    usual, more = (by_contract(book, each)[time_only].sum() for each in (forecast, harder))
+    assert 1.1 < more / usual < 1.35  # about nine in ten of these claims are due to distance
     assert len(harder.cells) < len(forecast.cells)
     assert harder.past["expected_cost"].sum() == pytest.approx(forecast.past["expected_cost"].sum())
 
@@ -202,6 +203,14 @@ def test_a_new_product_with_no_claims_borrows_from_the_rest():
     as_before = by_contract(book, small()[4])[new].sum()
     assert by_contract(book, forecast)[new].sum() == pytest.approx(as_before, rel=0.1)
     assert "NEW" in " ".join(method.notes)
+
+
+def test_a_gap_in_the_claims_file_is_pointed_out():
+    world, _, _, _, forecast = small()
+    claims = world.tables["claims"]
+    book = world.load(claims=claims[~claims["loss_date"].between("2021-04-01", "2021-09-30")])
+    assert "2021Q2, 2021Q3," in run(book)[2].notes[0]
+    assert not forecast.notes
 
 
 def test_no_claims_is_refused():
