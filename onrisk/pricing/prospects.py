@@ -8,6 +8,7 @@ from scipy.special import ndtr, ndtri
 from onrisk.arrays import Floats, Ints
 from onrisk.book.cover import Cover
 from onrisk.book.known import Book
+from onrisk.book.schemas import WARRANTY
 from onrisk.methods.exposure.curves import Limits, fit_curves
 from onrisk.methods.exposure.histories import Histories, claim_warning
 from onrisk.methods.exposure.on_risk import OnRisk
@@ -57,7 +58,11 @@ def prospects(
 
     notes = list(claim_warning(book, claim_readings)) if from_new or resold else []
     wanted = np.concatenate((base_left, term_left, resold_left))
-    if not (from_new or resold) and (np.isfinite(wanted) & (wanted > 0)).any():
+    # The book's own limits are in its rate of claims, so terms with none are extrapolated too.
+    held = book.contracts.loc[book.contracts["kind"] == WARRANTY, ["term_usage", "base_usage"]]
+    unread = book.readings.empty and (held > 0).any(axis=None)
+    limited = unread or (np.isfinite(wanted) & (wanted > 0)).any()
+    if limited and not (from_new or resold):
         notes.append(
             "Extrapolated: with no odometer readings, usage limits are left out. The price holds "
             "only for limits like those of the book."

@@ -121,6 +121,9 @@ def test_with_no_odometers_it_says_that_limits_are_left_out():
     result = priced(SOLD, book=fleet.book_without_odometers(), like=["BOTH"])
     assert result.summary["risk_premium"] == pytest.approx(truth(SOLD), rel=0.06)
     assert "usage limits are left out" in " ".join(result.notes)
+    unlimited = priced(Terms(term_months=36), book=fleet.book_without_odometers(), like=["BOTH"])
+    assert "only for limits like those of the book" in " ".join(unlimited.notes)
+    assert "no odometer" not in " ".join(priced(Terms(term_months=36)).notes)
 
 
 @pytest.mark.parametrize(
