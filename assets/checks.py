@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from onrisk.book.expectations import Expectation, schema_expectations, validate
+from onrisk.book.history import early_claims
 from onrisk.book.known import to_frame
 from onrisk.book.rejections import describe_rejections
 from onrisk.book.span import Span
@@ -118,6 +119,41 @@ def claims_keep_arriving(inputs: Inputs) -> list[Finding]:
     advice = "" if passed else " Check that the extract is complete, and `data_through`."
     message = f"{latest:,} claims were reported in the quarter, after {usual:,.0f} a quarter."
     return [Finding(passed, message + advice)]
+
+
+@check("known_claims", deps=["known_contracts"])
+def claims_go_back_to_the_first_sales(inputs: Inputs) -> list[Finding]:
+    """The claims do not start long after the contracts, as an extract of recent years would."""
+    contracts, findings = inputs.table("known_contracts"), []
+    for kind, claims in inputs.table("known_claims").groupby("kind"):
+        early = early_claims(contracts, claims)
+        message = (
+            f"{early.actual:,} {kind} claims fell before {early.before}, where the later ones "
+            f"imply {early.expected:,.0f}."
+        )
+        advice = (
+            " Every method reads those years as free of claims, so the reserve may be far out. "
+            "Add the earlier claims, or value only the contracts sold since the claims begin."
+        )
+        findings.append(Finding(not early.are_missing, message + advice * early.are_missing))
+    return findings
+
+
+@check("known_claims")
+def no_claim_dominates(inputs: Inputs) -> list[Finding]:
+    """No one claim is a tenth of its kind's cost and 20 times the mean of the others."""
+    findings = []
+    for kind, claims in inputs.table("known_claims").groupby("kind"):
+        amounts = claims["amount"].to_numpy(float)
+        largest, total = amounts.max(), amounts.sum()
+        dominates = largest > 0.1 * total and largest * (len(amounts) - 1) > 20 * (total - largest)
+        message = (
+            f"The largest {kind} claim, {claims['claim_id'].iloc[amounts.argmax()]}, "
+            f"cost {largest:,.2f} of {total:,.2f} in all."
+        )
+        advice = " The reserve allows for more like it: check the amount." if dominates else ""
+        findings.append(Finding(not dominates, message + advice))
+    return findings
 
 
 @check("known_claims", deps=["known_contracts"])
