@@ -1,0 +1,3 @@
+# Read by `dagster dev` in this folder. Reserving data is confidential.
+telemetry:
+  enabled: false
