@@ -6,7 +6,7 @@ from assets.columns import PRODUCT_OR_ALL
 from assets.fits import FITS, FORECASTS
 from onrisk.arrays import Floats
 from onrisk.tables import Column, Table
-from onrisk.valuation.simulation import outcomes, simulate, stray_means
+from onrisk.valuation.simulation import outcomes, simulate_products, stray_means
 from resources.inputs import Inputs
 from resources.steps import Finding, check, step
 
@@ -26,11 +26,12 @@ SCENARIOS = Table(
 @step(group="simulation", deps=["book", "product_methods", *FITS, *FORECASTS])
 def simulated_costs(inputs: Inputs) -> dict[str, Floats]:
     """Each product's undiscounted cost, by scenario and future quarter."""
-    book, costs = inputs.book(), {}
+    book = inputs.book()
+    costs: dict[str, Floats] = {}
     for name, products in inputs.table("product_methods").groupby("method"):
         method, forecast = inputs.model(f"fit_{name}"), inputs.model(f"forecast_{name}")
-        for product in products["product"]:
-            costs[product] = simulate(method, book, forecast, product, inputs.settings)
+        names, pool = list(products["product"]), inputs.basis().pool
+        costs |= simulate_products(method, book, forecast, names, inputs.settings, pool)
     return costs
 
 

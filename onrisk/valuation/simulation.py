@@ -1,6 +1,7 @@
 """A method's scenarios, under the shocks that every product and method shares."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from onrisk.arrays import Floats
 from onrisk.book.known import Book
 from onrisk.book.settings.root import Settings
 from onrisk.methods.base import Forecast, Method
+from onrisk.pool import Pool
 from onrisk.streams import stream
 from onrisk.tables import WHOLE_BOOK
 from onrisk.valuation.amounts import inflated, inflation_of
@@ -40,6 +42,31 @@ def simulate(
     for name, loadings in _shocks(book, forecast, row, settings).items():
         scenarios *= lognormal_factors(loadings, count, stream(seed, "shock", name))
     return scenarios
+
+
+def simulate_products(
+    method: Method,
+    book: Book,
+    forecast: Forecast,
+    products: Sequence[str],
+    settings: Settings,
+    pool: Pool,
+) -> dict[str, Floats]:
+    """`simulate` for several products, each a shard that carries only its own cells."""
+    shards = [
+        (product, replace(forecast, cells=product_cells(book, forecast, product)[1], past=None))
+        for product in products
+    ]
+    return dict(
+        zip(products, pool.map(_simulate_shard, shards, method, book, settings), strict=True)
+    )
+
+
+def _simulate_shard(
+    shard: tuple[str, Forecast], method: Method, book: Book, settings: Settings
+) -> Floats:
+    product, forecast = shard
+    return simulate(method, book, forecast, product, settings)
 
 
 def outcomes(book: Book, costs: Mapping[str, Floats], future_claims: pd.DataFrame) -> pd.DataFrame:
