@@ -11,6 +11,7 @@ from onrisk.book.settings.root import Settings
 from onrisk.quarters import DAYS_A_YEAR
 
 _FEWEST_AT_RISK = 30
+_CLEAR_MISS = 3.0  # standard errors
 
 
 @dataclass(frozen=True)
@@ -47,13 +48,19 @@ class ReportingDelay:
 
 def fit_delay(book: Book, settings: Settings) -> ReportingDelay:
     """A distribution for each kind of contract."""
-    shares, notes = {}, []
+    shares, notes, today = {}, [], np.datetime64(book.valuation_date)
     for kind in (WARRANTY, SERVICE_PLAN):
         claims = book.claims[book.claims["kind"] == kind]
         loss = claims["loss_date"].to_numpy("datetime64[D]")
-        delay = (claims["report_date"].to_numpy("datetime64[D]") - loss).astype(int).clip(0)
-        window = (np.datetime64(book.valuation_date) - loss).astype(int)
+        report = np.maximum(claims["report_date"].to_numpy("datetime64[D]"), loss)
+        delay, window = (report - loss).astype(int), (today - loss).astype(int)
         shares[kind] = delay_distribution(delay, window)
+        if _misses_quarter_ends(shares[kind], loss, delay, window):
+            shares[kind] = _shares_by_month(loss, report, today)
+            notes.append(
+                f"Reports of {kind} claims follow the calendar, as batches do, so the share "
+                "reported is taken by month of loss from past quarter-ends."
+            )
         if len(claims) and not delay.any():
             notes.append(f"No {kind} claim was reported after its day, so none is taken as late.")
         elif len(claims) and 2 * np.quantile(delay, 0.99) > window.max():
@@ -78,3 +85,37 @@ def delay_distribution(delay: Ints, window: Ints) -> Floats:
     at_risk = np.maximum(no_longer - too_recent, np.minimum(no_longer, _FEWEST_AT_RISK))
     earlier = 1 - taking / np.maximum(at_risk, 1)
     return np.r_[np.cumprod(earlier[:0:-1])[::-1], 1.0]
+
+
+def _misses_quarter_ends(shares: Floats, loss: np.ndarray, delay: Ints, window: Ints) -> bool:
+    """Whether clearly more or fewer claims made their own quarter's close than `shares` imply.
+
+    A claim sent in a month-end batch waits for weeks, yet is never late for a valuation.
+    """
+    month = _month(loss)
+    next_quarter = (month - month % 3 + 3).astype("datetime64[M]").astype("datetime64[D]")
+    days_left = (next_quarter - loss).astype(int) - 1
+    by_close, by_now = (shares.take(days, mode="clip") for days in (days_left, window))
+    chance = np.divide(by_close, by_now, out=np.ones(len(loss)), where=by_now > 0)
+    miss = np.sum((delay <= days_left) - chance)
+    return bool(abs(miss) > _CLEAR_MISS * np.sqrt(np.sum(chance * (1 - chance)) + 1))
+
+
+def _shares_by_month(loss: np.ndarray, report: np.ndarray, today: np.datetime64) -> Floats:
+    """Shares by day, from delays in calendar quarters, for each month of a quarter apart."""
+    month = _month(loss)
+    delay, window = _month(report) // 3 - month // 3, _month(today) // 3 - month // 3
+    by_month = np.ones((delay.max() + 1, 3))
+    for months_left in range(3):
+        own = month % 3 == 2 - months_left
+        rows = own if own.sum() >= _FEWEST_AT_RISK else slice(None)
+        shares = delay_distribution(delay[rows], window[rows])
+        by_month[: len(shares), months_left] = shares
+    months_ago = _month(today) - _month(today - np.arange(31 * by_month.size))
+    # Sorting makes the shares rise, and keeps their sum.
+    return np.sort(by_month, axis=None)[months_ago[months_ago < by_month.size]]
+
+
+def _month(day: np.ndarray | np.datetime64) -> Ints:
+    """Months since January 1970."""
+    return np.asarray(day).astype("datetime64[M]").astype(int)

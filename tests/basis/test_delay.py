@@ -53,3 +53,37 @@ def test_a_book_too_young_to_show_its_delays_says_so():
     )
     delay = fit_delay(book_from_frames("2023Q4", Settings(), **tables), Settings())
     assert "cannot be seen yet" in delay.notes[0]
+
+
+def _delay_with_reports(report_date):
+    """The delay fitted to a book whose report dates are a function of its loss dates."""
+    tables = simulate_book(6000, design="stable", futures=0).tables
+    claims = tables["claims"].drop(columns="paid_date")
+    tables["claims"] = claims.assign(report_date=report_date(pd.to_datetime(claims["loss_date"])))
+    settings = Settings(data_through="2023-12-31")
+    return fit_delay(book_from_frames("2023Q4", settings, **tables), settings)
+
+
+@pytest.mark.parametrize(
+    ("batch", "sent_after", "days_missing"),
+    [
+        (pd.offsets.MonthEnd(0), 0, 0),
+        (pd.offsets.QuarterEnd(0), 0, 0),
+        (pd.offsets.MonthEnd(0), 5, 31),
+        (pd.offsets.QuarterEnd(0), 15, 92),
+    ],
+)
+def test_batches_leave_out_only_the_losses_not_yet_sent(batch, sent_after, days_missing):
+    delay = _delay_with_reports(lambda loss: loss + batch + pd.Timedelta(days=sent_after))
+    lags = np.arange(400)
+    assert delay.reported(DAY * (lags + 0.5)) == pytest.approx(1.0 * (lags >= days_missing))
+    assert "follow the calendar" in delay.notes[0]
+
+
+def test_delays_that_ignore_the_calendar_stay_daily():
+    random = np.random.default_rng(1)
+    delay = _delay_with_reports(
+        lambda loss: loss + pd.to_timedelta(random.integers(0, 20, len(loss)), "D")
+    )
+    assert delay.reported(DAY * np.array([4.5, 14.5])) == pytest.approx([0.25, 0.75], abs=0.04)
+    assert not delay.notes
