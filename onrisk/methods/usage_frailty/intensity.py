@@ -19,6 +19,7 @@ _SINCE_SALE = np.array([0.1, 0.35, 0.7, 1.2, 2, 3, 4.5, 6.5, 9, 13])
 _MOST_CURVES = 16
 _MOST_LEGS = 12
 _OLDEST_VINTAGE = 30
+_CREDIBLE = 200  # claims
 
 
 @dataclass(frozen=True)
@@ -70,8 +71,8 @@ class TimeEffects:
     The products' curves keep fitted and actual claims in balance by product and age, and take up
     what the model leaves out, such as vehicles scrapped. Product p's has `legs[p]` equal legs from
     `first[p]` to `last[p]` years into its term. The calendar has a passing shock for each of the
-    `quarters` past, and a level that walks on into the future about `leverage`: inflation lifts
-    more bills over the deductible.
+    `quarters` past, and a level that walks on into the future. Inflation lifts more bills over
+    the deductible: `log_prices` at those `years`, times the product's elasticity.
     """
 
     ageing: Wear
@@ -80,7 +81,8 @@ class TimeEffects:
     legs: Ints
     quarters: int
     years: Floats
-    leverage: Floats
+    log_prices: Floats
+    elasticities: Floats
 
     @classmethod
     def of(cls, book: Book, rows: Ints, claims: pd.DataFrame, severity: Severity) -> Self:
@@ -97,8 +99,8 @@ class TimeEffects:
         legs[np.argsort(-sold, kind="stable")[_MOST_CURVES:]] = 0
         longest = max(float((today - cover.sale_age).max()), 0.25)
         years = np.arange(-np.ceil(longest), min(book.future_quarters / 4, 10) + 1)
-        leverage = _elasticity(book, claims) * np.log(severity.price_level(years))
-        return cls(Wear.of(claims["age"]), first, last, legs, int(4 * longest) + 2, years, leverage)
+        prices = np.log(severity.price_level(years)), _elasticities(book, claims)
+        return cls(Wear.of(claims["age"]), first, last, legs, int(4 * longest) + 2, years, *prices)
 
     def terms(self) -> list[Term]:
         knots = map(np.linspace, self.first, self.last, self.legs + 1)
@@ -108,9 +110,10 @@ class TimeEffects:
             self.ageing.term("age"),
             Term("product by age", (Prior(curves, 0.035, 0.5),)),
             Term("time since sale", (scrapping, Prior.walk(np.log(_SINCE_SALE), 0.03, 0.5))),
-            Term("calendar level", (Prior.walk(self.years, 0.007, 2.0),), self.leverage),
+            Term("calendar level", (Prior.walk(self.years, 0.007, 2.0),)),
             Term("season", (Prior(np.eye(4) - 0.25, 0.05),)),
             Term("calendar shock", (Prior(np.eye(self.quarters), 0.03, 2.0),)),
+            Term("deductible leverage", (Prior.fixed(0.2),), 1.0),
         ]
 
     def matrix(
@@ -127,28 +130,32 @@ class TimeEffects:
             sparse.eye_array(4, format="csr")[steps % 4],
             sparse.eye_array(len(steps), self.quarters, format="csr"),
         ]
+        prices = np.interp((quarter - 0.5) / 4, self.years, self.log_prices)
         blocks = [
             hats(self.ageing.position(age), self.ageing.knots),
             hats_at(position, int((self.legs + 1).sum())),
             hats(since_sale, _SINCE_SALE),
             sparse.hstack(calendar, format="csr")[quarter - steps[0]],
+            sparse.csr_array((self.elasticities[product] * prices)[:, None]),
         ]
         return sparse.hstack(blocks, format="csr")
 
 
-def _elasticity(book: Book, claims: pd.DataFrame) -> float:
-    """The rise in the log number of claims for a rise of 1 in log prices.
+def _elasticities(book: Book, claims: pd.DataFrame) -> Floats:
+    """By product, the rise in the log number of claims for a rise of 1 in log prices.
 
     That is the density of the log bill at the deductible. It is extrapolated from two bands just
-    above, in the latest third of the claims.
+    above, in the latest third of the claims with that deductible, with credibility.
     """
     claims = claims.nlargest(len(claims) // 3 + 1, "loss_date")
-    deductible = book.contracts["deductible"].to_numpy(float, na_value=0)[claims["contract"]]
-    narrow, wide = (
-        np.mean(claims["amount"].to_numpy() < deductible * np.expm1(width)) / width
-        for width in (0.25, 0.5)
-    )
-    return float(np.clip(2 * narrow - wide, 0, 1))
+    deductible = book.contracts["deductible"].astype(float).fillna(0)
+    borne = deductible.to_numpy()[claims["contract"]]
+    narrow, wide = ((claims["amount"] < borne * np.expm1(band)) / band for band in (0.25, 0.5))
+    density = 2 * narrow - wide
+    groups = density.groupby(borne)
+    credible = (groups.sum() + _CREDIBLE * density.mean()) / (groups.size() + _CREDIBLE)
+    by_contract = deductible.map(credible).fillna(density.mean()).clip(0, 1) * (deductible > 0)
+    return by_contract.groupby(book.contracts["product_index"]).mean().to_numpy()
 
 
 def term_origin(contracts: pd.DataFrame) -> Floats:

@@ -2,6 +2,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+import steady_fleet
 import wandering_fleet
 from scipy import stats
 from wandering_fleet import SETTINGS
@@ -66,3 +67,13 @@ def test_with_time_alone_and_a_flat_rate_the_counts_are_negative_binomial():
     chance = stats.nbinom(size, size / (size + np.exp(model.level) * years)).logpmf(counts)
     times = np.log([np.prod(np.arange(1, count + 1)) for count in counts]) - counts * np.log(years)
     assert value == pytest.approx((chance + times).sum(), rel=1e-6)
+
+
+def test_a_deductibles_elasticity_is_the_density_of_the_log_bill_there():
+    book = steady_fleet.book()
+    bills, deductible = steady_fleet.BILLS, steady_fleet.DEDUCTIBLE
+    expected = deductible * bills.pdf(deductible) / bills.sf(deductible)
+    basis = Basis(book, steady_fleet.settings())
+    model = Model.of(book, basis.usage, basis.severity)
+    assert model.time.elasticities == pytest.approx(expected, abs=0.07)
+    assert not with_some_odometers()[0].time.elasticities.any()
