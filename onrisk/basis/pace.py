@@ -5,14 +5,17 @@ from typing import Self
 
 import numpy as np
 from scipy import sparse
+from scipy.special import ndtri
 
-from onrisk.arrays import Floats
+from onrisk.arrays import Floats, Ints, divide, sum_by
 from onrisk.basis.vehicles import Vehicles
 from onrisk.book.known import Book
 from onrisk.stats.bell import BUMPS, Bell
 from onrisk.stats.design import Design
 from onrisk.stats.penalised import Prior, Term, hats
 from onrisk.stats.wander import Wander
+
+_QUARTERS_TO_FIRST_VISIT = 8
 
 
 @dataclass(frozen=True)
@@ -26,12 +29,19 @@ class PaceDesign:
     products: int
     factors: Design
     sale_knots: Floats
+    visited_shares: Floats
 
     @classmethod
     def of(cls, book: Book, vehicles: Vehicles, typical: float) -> Self:
         earliest = min(float(vehicles.sold.min()), -1.0)
         knots = np.linspace(earliest, 0, min(round(-earliest), 15) + 1)
-        return cls(typical, len(book.products), Design.of(book.factors), knots)
+        unread = ~vehicles.read_at_sale
+        visited, held = (
+            sum_by(_quarters_held(vehicles), flags, _QUARTERS_TO_FIRST_VISIT + 1)
+            for flags in (vehicles.visited & unread, unread)
+        )
+        shares = divide(visited, held)[: np.flatnonzero(held).max(initial=0) + 1]
+        return cls(typical, len(book.products), Design.of(book.factors), knots, shares)
 
     def terms(self) -> list[Term]:
         drift = Prior.line(self.sale_knots, 0.01, 1.0), Prior.walk(self.sale_knots, 0.01, 2.0)
@@ -52,9 +62,28 @@ class PaceDesign:
             sparse.eye_array(self.products, format="csr")[product],
             self.factors.matrix(book.factors.iloc[vehicles.contract]),
             hats(vehicles.sold, self.sale_knots),
-            sparse.csr_array(vehicles.eagerness[:, None]),
+            sparse.csr_array(self._eagerness(vehicles)[:, None]),
         ]
         return sparse.hstack(blocks, format="csr")
+
+    def _eagerness(self, vehicles: Vehicles) -> Floats:
+        """Heckman's correction, for services that fall due on distance.
+
+        Of the vehicles sold lately, those visited already may be the hard-driven. They get the mean
+        normal score of the top p, where p is the share visited so far of those that will be. The
+        rest get what balances that.
+        """
+        shares = self.visited_shares
+        so_far = np.clip(divide(shares, shares[-1], 1.0), 0.01, 1)
+        top = np.exp(-(ndtri(so_far) ** 2) / 2) / np.sqrt(2 * np.pi) / so_far
+        rest = -top * shares / np.maximum(1 - shares, 0.01)
+        band = np.minimum(_quarters_held(vehicles), len(shares) - 1)
+        return np.where(vehicles.read_at_sale, 0, np.where(vehicles.visited, top[band], rest[band]))
+
+
+def _quarters_held(vehicles: Vehicles) -> Ints:
+    years = np.minimum(vehicles.age, -vehicles.sold)
+    return np.clip(4 * years, 0, _QUARTERS_TO_FIRST_VISIT).astype(int)
 
 
 def factor_terms(design: Design, subject: str) -> list[Term]:

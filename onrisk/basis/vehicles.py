@@ -1,13 +1,12 @@
 """A book's vehicles, each with a few well-spaced readings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
-from onrisk.arrays import Floats, Ints
+from onrisk.arrays import Flags, Floats, Ints
 from onrisk.book.known import Book
 from onrisk.stats.wander import Trips
 
@@ -16,7 +15,6 @@ _YOUNGEST_READING = 0.15
 _MOST_READINGS = 7
 _SHORTEST_LEG = 0.25
 _NEAR_SALE = 0.08
-_QUARTERS_TO_FIRST_VISIT = 8
 
 
 @dataclass(frozen=True)
@@ -24,12 +22,14 @@ class Vehicles:
     """A row a vehicle. `contract` is its first, whose product and factors describe it.
 
     `age` is at the valuation date, and `sold` is the years from then to that contract's sale.
+    A `visited` vehicle was read at a service or an inspection.
     """
 
     contract: Ints
     age: Floats
     sold: Floats
-    eagerness: Floats
+    visited: Flags
+    read_at_sale: Flags
     trips: Trips
 
     @classmethod
@@ -45,30 +45,14 @@ class Vehicles:
         np.maximum.at(resold, vehicle[used], (age[vehicle] + sold)[used])
         readings = book.readings
         readings = readings[(readings["age"] >= _YOUNGEST_READING) & (readings["odometer"] > 0)]
-        eagerness = _eagerness(readings, np.minimum(age, -sold[first]))
-        return cls(first, age, sold[first], eagerness, _trips(readings, resold))
+        visited, read_at_sale = np.zeros((2, len(first)), bool)
+        visited[readings["vehicle"][readings["source"].isin(["odometer", "service"])]] = True
+        read_at_sale[readings["vehicle"][readings["source"] == "sale"]] = True
+        return cls(first, age, sold[first], visited, read_at_sale, _trips(readings, resold))
 
     def take(self, rows: Ints) -> Self:
-        age, sold, eagerness = self.age[rows], self.sold[rows], self.eagerness[rows]
-        return type(self)(self.contract[rows], age, sold, eagerness, self.trips.take(rows))
-
-
-def _eagerness(readings: pd.DataFrame, years_held: Floats) -> Floats:
-    """Heckman's correction, for services that fall due on distance.
-
-    Of the vehicles sold lately, those read already may be the hard-driven. They get the mean
-    normal score of the top p, where p is the share read so far of those that will be. The rest get
-    what balances that.
-    """
-    read, at_sale = np.zeros((2, len(years_held)), bool)
-    read[readings["vehicle"][readings["source"].isin(["odometer", "service"])]] = True
-    at_sale[readings["vehicle"][readings["source"] == "sale"]] = True
-    band = np.clip(4 * years_held, 0, _QUARTERS_TO_FIRST_VISIT).astype(int)
-    shares = np.bincount(band, read & ~at_sale) / (np.bincount(band, ~at_sale) + 1e-6)
-    so_far = np.clip(shares / max(shares[-1], 1e-6), 0.01, 1)
-    top = np.exp(-(ndtri(so_far) ** 2) / 2) / np.sqrt(2 * np.pi) / so_far
-    rest = -top * shares / np.maximum(1 - shares, 0.01)
-    return np.where(at_sale, 0, np.where(read, top[band], rest[band]))
+        columns = (getattr(self, field.name).take(rows) for field in fields(self))
+        return type(self)(*columns)
 
 
 def _trips(readings: pd.DataFrame, resold: Floats) -> Trips:

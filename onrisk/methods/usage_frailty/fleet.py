@@ -13,8 +13,7 @@ from onrisk.basis.vehicles import Vehicles
 from onrisk.book.cover import Cover
 from onrisk.book.known import Book
 from onrisk.book.schemas import WARRANTY
-from onrisk.methods.usage_frailty.intensity import term_origin
-from onrisk.methods.usage_frailty.model import Model, warranties
+from onrisk.methods.usage_frailty.model import Model
 from onrisk.stats.paths import Paths
 
 _SHARD = 4000
@@ -50,8 +49,8 @@ class Fleet:
 
 def fleets(book: Book, model: Model, vehicles: Vehicles) -> list[Fleet]:
     """Shards of a fixed size, with vehicles dealt round so that all are about as much work."""
-    contracts, rows = book.contracts, warranties(book)
-    vehicle, origin = contracts["vehicle"].to_numpy(), term_origin(contracts)
+    contracts, rows = book.contracts, book.warranties
+    vehicle, origin = contracts["vehicle"].to_numpy(), book.term_origin
     claims = book.claims[book.claims["kind"] == WARRANTY]
     claimant, claim_age = claims["contract"].to_numpy(), claims["age"].to_numpy()
     pace_matrix, matrix = model.usage.design.matrix(book, vehicles), model.contract.matrix(book)

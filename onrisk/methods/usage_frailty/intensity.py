@@ -24,9 +24,12 @@ _CREDIBLE = 200  # claims
 
 @dataclass(frozen=True)
 class ContractEffects:
-    """Level, product, rating factors and vintage: the year in which the vehicle was new."""
+    """Level, product, rating factors and vintage: the year in which the vehicle was new.
 
-    products: int
+    Products with one deductible and one start of term are a family, and borrow most from it.
+    """
+
+    families: Ints
     factors: Design
     vintages: Floats
 
@@ -34,13 +37,15 @@ class ContractEffects:
     def of(cls, book: Book, rows: Ints) -> Self:
         years = book.contracts["in_service_date"].dt.year.to_numpy()[rows]
         vintages = np.arange(max(years.min(), years.max() - _OLDEST_VINTAGE), years.max() + 1.0)
-        return cls(len(book.products), Design.of(_factors(book).iloc[rows]), vintages)
+        families = book.products.groupby(["term_from", "deductible"], dropna=False).ngroup()
+        return cls(families.to_numpy(), Design.of(_factors(book).iloc[rows]), vintages)
 
     def terms(self, level: float) -> list[Term]:
+        kin = np.eye(self.families.max() + 1)[self.families]
         each_year = Prior(np.eye(len(self.vintages)), 0.02, 2.0, heavy_tails=True)
         return [
             Term("level", (Prior.fixed(3.0),), level),
-            Term("product", (Prior(np.eye(self.products), 0.1, 0.5),)),
+            Term("product", (Prior(np.eye(len(kin)), 0.07, 0.5), Prior(kin, 0.1))),
             *factor_terms(self.factors, "claims"),
             Term("vintage", (each_year, Prior.line(self.vintages, 0.002, 2.0))),
         ]
@@ -50,7 +55,7 @@ class ContractEffects:
         product = book.contracts["product_index"].to_numpy()
         blocks = [
             sparse.csr_array(np.ones((len(product), 1))),
-            sparse.eye_array(self.products, format="csr")[product],
+            sparse.eye_array(len(self.families), format="csr")[product],
             self.factors.matrix(_factors(book)),
             hats(book.contracts["in_service_date"].dt.year.to_numpy(float), self.vintages),
         ]
@@ -87,7 +92,7 @@ class TimeEffects:
     @classmethod
     def of(cls, book: Book, rows: Ints, claims: pd.DataFrame, severity: Severity) -> Self:
         contracts, cover = book.contracts.iloc[rows], book.cover.take(rows)
-        product, origin = contracts["product_index"].to_numpy(), term_origin(contracts)
+        product, origin = contracts["product_index"].to_numpy(), book.term_origin[rows]
         today = contracts["valuation_age"].to_numpy()
         start = np.minimum(cover.earliest_start, cover.latest_end)
         first, last = np.full(len(book.products), np.inf), np.zeros(len(book.products))
@@ -112,7 +117,7 @@ class TimeEffects:
             Term("time since sale", (scrapping, Prior.walk(np.log(_SINCE_SALE), 0.03, 0.5))),
             Term("calendar level", (Prior.walk(self.years, 0.007, 2.0),)),
             Term("season", (Prior(np.eye(4) - 0.25, 0.05),)),
-            Term("calendar shock", (Prior(np.eye(self.quarters), 0.03, 2.0),)),
+            Term("calendar shock", (Prior(np.eye(self.quarters), 0.025, 2.0, heavy_tails=True),)),
             Term("deductible leverage", (Prior.fixed(0.2),), 1.0),
         ]
 
@@ -156,8 +161,3 @@ def _elasticities(book: Book, claims: pd.DataFrame) -> Floats:
     credible = (groups.sum() + _CREDIBLE * density.mean()) / (groups.size() + _CREDIBLE)
     by_contract = deductible.map(credible).fillna(density.mean()).clip(0, 1) * (deductible > 0)
     return by_contract.groupby(book.contracts["product_index"]).mean().to_numpy()
-
-
-def term_origin(contracts: pd.DataFrame) -> Floats:
-    """The age from which each contract's term counts."""
-    return np.where(contracts["term_from"] == "sale", np.maximum(contracts["sale_age"], 0), 0)

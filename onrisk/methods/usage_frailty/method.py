@@ -20,11 +20,11 @@ from onrisk.methods.usage_frailty.fleet import Fleet, fleets
 from onrisk.methods.usage_frailty.forecast import FleetForecast, Outlook, forecast_fleet
 from onrisk.methods.usage_frailty.model import Model
 from onrisk.methods.usage_frailty.spells import Calendar
-from onrisk.quarters import Quarter
 from onrisk.stats.penalised import Fit, centre_of, maximise, spans
 
 _FEW_CLAIMS = 300
-_SURE_OF_A_CLAIM = 10.0  # expected in a quarter
+_FEW_OF_A_PRODUCT = 30
+_ODD_SHOCK = 0.25, 0.7  # never below the first; always above the second
 _BATCH = 32
 _ROUGH, _FINE = 3.0, 0.1  # tolerances
 
@@ -58,6 +58,7 @@ class UsageFrailty(Method):
             )
         model = replace(model, usage=usage.with_values(model.layout().parameters(fit.values).pace))
         notes = usage_notes(book, usage, vehicles) + _cautions(book)
+        notes += _odd_quarters(book, fit, spans(model.terms())["calendar shock"])
         if not settled:
             notes.append("The fit of how usage wanders did not converge.")
         calendar_sd = fit.scale(model.terms(), "calendar shock")
@@ -96,7 +97,6 @@ class UsageFrailty(Method):
             basis.severity.trend_sd,
             past=_in_order([part.past for part in parts]),
             fitted=fitted.groupby(["product_index", "quarter"], as_index=False).sum(),
-            notes=_missing_quarters(book, fitted),
         )
 
     def _risk(
@@ -152,24 +152,26 @@ def _cautions(book: Book) -> list[str]:
             f"Claims are few ({len(claims)}), so how their rate varies with age and usage is "
             "mostly assumed."
         )
-    claimed = book.products["product"].isin(book.contracts["product"].iloc[claims["contract"]])
-    if len(silent := book.products["product"][(book.products["kind"] == WARRANTY) & ~claimed]):
-        notes.append(f"With no claim yet, {', '.join(silent)} borrows the rate of other products.")
+    product = book.contracts["product_index"].to_numpy()[claims["contract"]]
+    few = np.bincount(product, minlength=len(book.products)) < _FEW_OF_A_PRODUCT
+    thin = book.products["product"][few & (book.products["kind"] == WARRANTY)]
+    if len(thin) and len(claims) >= _FEW_OF_A_PRODUCT:
+        notes.append(
+            f"With under {_FEW_OF_A_PRODUCT} claims, {', '.join(thin)} mostly borrows the claim "
+            "rate of other products."
+        )
     return notes
 
 
-def _missing_quarters(book: Book, fitted: pd.DataFrame) -> tuple[str, ...]:
-    """A quarter with none of the many claims expected is more likely missing from the files."""
-    dates = book.claims["loss_date"][book.claims["kind"] == WARRANTY].drop_duplicates()
-    seen = {Quarter.containing(day) for day in dates}
-    expected = fitted.groupby("quarter")["claims"].sum()
-    busy = (book.quarter.shift(step) for step in expected.index[expected > _SURE_OF_A_CLAIM])
-    if not (empty := [str(quarter) for quarter in busy if quarter not in seen]):
-        return ()
-    return (
-        f"No claim has a loss date in {', '.join(empty)}, though many were expected. If the "
-        "claims file leaves those quarters out, the reserve is wrong: add their claims.",
-    )
+def _odd_quarters(book: Book, fit: Fit, shocks: slice) -> list[str]:
+    clear = np.clip(2 * np.linalg.norm(fit.errors[shocks], axis=1), *_ODD_SHOCK)
+    steps = np.flatnonzero(np.abs(fit.values[shocks]) > clear) + 1 - len(clear)
+    if not len(steps):
+        return []
+    return [
+        f"Claims in {', '.join(str(book.quarter.shift(int(step))) for step in steps)} were far "
+        "from the usual rate, and are taken as one-offs. Check that the claims file is complete."
+    ]
 
 
 def _in_order(frames: list[pd.DataFrame]) -> pd.DataFrame:

@@ -44,7 +44,7 @@ class Model:
 
     @classmethod
     def of(cls, book: Book, usage: UsageModel, severity: Severity) -> Self:
-        rows = warranties(book)
+        rows = book.warranties
         cover, today = book.cover.take(rows), book.contracts["valuation_age"].to_numpy()[rows]
         years = np.maximum(np.minimum(cover.latest_end, today) - cover.earliest_start, 0).sum()
         claims = book.claims[book.claims["kind"] == WARRANTY]
@@ -84,7 +84,3 @@ class Layout:
         pace, contract, time, surface, frailty = np.split(values, self.cuts)
         cell_rates = np.exp(self.surface @ surface)
         return Parameters(pace, contract, time, cell_rates, np.exp(frailty[0]))
-
-
-def warranties(book: Book) -> Ints:
-    return np.flatnonzero(book.contracts["kind"] == WARRANTY)

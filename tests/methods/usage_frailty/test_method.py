@@ -205,12 +205,13 @@ def test_a_new_product_with_no_claims_borrows_from_the_rest():
     assert "NEW" in " ".join(method.notes)
 
 
-def test_a_gap_in_the_claims_file_is_pointed_out():
+def test_a_gap_in_the_claims_file_is_pointed_out_and_not_carried_forward():
     world, _, _, _, forecast = small()
     claims = world.tables["claims"]
     book = world.load(claims=claims[~claims["loss_date"].between("2021-04-01", "2021-09-30")])
-    assert "2021Q2, 2021Q3," in run(book)[2].notes[0]
-    assert not forecast.notes
+    method, _, with_gap = run(book)
+    assert "Claims in 2021Q2, 2021Q3 were" in method.notes[0]
+    assert total(with_gap) == pytest.approx(total(forecast), rel=0.03)
 
 
 def test_no_claims_is_refused():
