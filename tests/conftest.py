@@ -7,6 +7,9 @@ from filelock import FileLock
 from hypothesis import settings
 
 os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
+# The tests already fill every core, and idle BLAS threads spin.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
@@ -44,6 +47,14 @@ def closed_book(once):
     from support import onrisk
 
     return once("closed", lambda folder: onrisk("demo", folder, "--contracts", 3000))
+
+
+@pytest.fixture(scope="session")
+def small_close(once):
+    """A small book of warranties, closed at 2023Q4 with no challenger. Copy it to change it."""
+    from support import onrisk, write_book
+
+    return once("small", lambda folder: onrisk("run", write_book(folder)))
 
 
 @pytest.fixture

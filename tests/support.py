@@ -9,8 +9,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from onrisk.quarters import Quarter
 from onrisk.synthetic.book import simulate_book
 from pipelines.cli import main
+from resources.publications import read_publication
+from resources.releases import Release, write_release
+from resources.store import Store
 
 ROOT = Path(__file__).parents[1]
 
@@ -76,6 +80,13 @@ def start(*arguments, before="", **options):
 def figures(book, quarter="2023Q4"):
     tables = ("reserves", "contract_reserves", "cash_flows")
     return [onrisk("export", book, table, "--quarter", quarter).out for table in tables]
+
+
+def sign_as_it_stands(book, quarter):
+    """A first release of whatever is published, without the whole close that `signoff` demands."""
+    store = Store(book / "store")
+    publication = read_publication(store, Quarter.parse(quarter))
+    write_release(store, Release(f"{quarter}.1", "An actuary", "", "", [], {}, publication))
 
 
 def made(store):

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 import tomllib
 
 import duckdb
@@ -29,9 +30,9 @@ def commands(page):
             yield words[1:]
 
 
-def test_the_commands_and_examples_run(tmp_path, monkeypatch):
+def test_the_commands_and_examples_run(small_close, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    write_book(tmp_path / "demo")
+    shutil.copytree(small_close, tmp_path / "demo")
     (write_book(tmp_path / "mybook", 200) / "onrisk.toml").unlink()
     ran = set()
     for page in sorted(PAGES, key=lambda page: [*STORY, page.name].index(page.name)):

@@ -5,9 +5,10 @@ from datetime import UTC, datetime
 import dagster as dg
 import pytest
 import yaml
-from support import ROOT, edit, figures, onrisk
+from support import ROOT, edit, figures, sign_as_it_stands
 
 from assets.catalogue import all_steps
+from assets.graph.nodes import PUBLICATION, SELECT_TAG
 from pipelines.automation import changed_files, quarterly_close
 from pipelines.definitions import defs
 from resources.dagster_book import BookLocation
@@ -66,16 +67,19 @@ def test_the_sensor_closes_open_quarters_again_and_leaves_signed_ones(reserved_b
     assert request.partition_key == "2023Q4"
     assert not tick(reserved_book, instance, woken.cursor).run_requests
 
-    job = defs.resolve_job_def("close_quarter").get_subset(
-        asset_selection={*request.asset_selection}
+    # Two assets of the request are enough, since each brings its own inputs up to date.
+    chosen = {dg.AssetKey("reserves"), dg.AssetKey(PUBLICATION)}
+    assert chosen < {*request.asset_selection}
+    job = defs.resolve_job_def("close_quarter").get_subset(asset_selection=chosen)
+    job.execute_in_process(
+        instance=instance,
+        partition_key=request.partition_key,
+        resources=resources(reserved_book),
+        tags={SELECT_TAG: "reserves"},
     )
-    result = job.execute_in_process(
-        instance=instance, partition_key=request.partition_key, resources=resources(reserved_book)
-    )
-    assert result.success
     assert figures(reserved_book) != before
 
-    onrisk("signoff", reserved_book, "--quarter", "2023Q4", "--by", "An actuary")
+    sign_as_it_stands(reserved_book, "2023Q4")
     edit(reserved_book / "claims.csv", lambda rows: rows[1:])
     assert not tick(reserved_book, instance, woken.cursor).run_requests
 

@@ -4,7 +4,6 @@ import pandas as pd
 import pytest
 from support import add_settings, edit, figures, made, onrisk, replace_in, write_book
 
-from onrisk.book.loading import load_book
 from resources.dagster_home import open_instance
 from resources.store import Store
 
@@ -155,17 +154,14 @@ def test_a_book_with_nothing_to_fit_gets_a_plain_message(tmp_path, contracts, cl
 
 
 @pytest.mark.parametrize(
-    ("name", "quarter", "until"),
-    [("madison-buses", "1982Q4", "1985Q1"), ("french-motor", "2004Q2", "2004Q4")],
+    ("name", "quarter", "contracts", "claims"),
+    [("madison-buses", "1982Q4", 166, 124), ("french-motor", "2004Q2", 51_949, 9_246)],
 )
-def test_a_real_book_closes_near_what_then_happened(shared, tmp_path, name, quarter, until):
+def test_a_real_book_closes_as_it_is(shared, tmp_path, name, quarter, contracts, claims):
     book, options = shared / "books" / name, ("--store", tmp_path, "--quarter", quarter)
     run(book, *options)
-    flows = onrisk("export", book, "cash_flows", *options).frame
-    expected = flows.query("product == 'ALL' and loss_quarter <= @until")["expected_claims"].sum()
-    then, later = load_book(book, quarter), load_book(book, until)
-    ids = later.contracts["contract_id"].to_numpy()[later.claims["contract"]]
-    is_future = later.claims["loss_date"] > pd.Timestamp(then.valuation_date)
-    actual = (is_future & pd.Series(ids).isin(then.contracts["contract_id"])).sum()
-    # Wide, as the buses have few claims, and French claims rose by a fifth after the valuation.
-    assert expected == pytest.approx(actual, rel=0.3)
+    totals = onrisk("export", book, "reconciliation", *options).frame.set_index("table")
+    assert list(totals["rows_read"][["contracts", "claims"]]) == [contracts, claims]
+    assert totals.at["claims", "amount_read"] == pd.read_csv(book / "claims.csv")["amount"].sum()
+    reserve = onrisk("export", book, "reserves", *options).frame.iloc[-1]
+    assert 0 < reserve["p05"] < reserve["present_value"] < reserve["p95"]

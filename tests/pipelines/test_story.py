@@ -5,13 +5,13 @@ from decimal import Decimal
 
 import duckdb
 import pytest
-from support import add_settings, edit, onrisk, replace_in, write_book
+from support import add_settings, edit, onrisk, replace_in, sign_as_it_stands
 
 from assets.catalogue import all_steps
 from onrisk.quarters import Quarter
 from resources.atomic import sha256_of
 from resources.open_book import open_book
-from resources.releases import Release, read_release, write_release
+from resources.releases import read_release
 from resources.store import Store
 
 SIGN = ("--quarter", "2023Q4", "--by", "An actuary")
@@ -31,8 +31,8 @@ def steps(book, first, second):
     return table.query("product == 'ALL'").set_index("step")["amount"]
 
 
-def test_the_whole_story(tmp_path):
-    book = write_book(tmp_path / "Q4 [final]")
+def test_the_whole_story(small_close, tmp_path):
+    book = shutil.copytree(small_close, tmp_path / "Q4 [final]")
     onrisk("run", book, "--quarter", "2023Q3", "--select", "reserves")
     onrisk("run", book)
     assert onrisk("signoff", book, *SIGN).out == "2023Q4.1\n"
@@ -126,8 +126,8 @@ def test_the_whole_story(tmp_path):
 def test_the_movement_opens_from_the_last_release_on_its_assumptions(reserved_book):
     store, quarter = Store(reserved_book / "store"), Quarter(2023, 4)
     with open_book(reserved_book, store, all_steps) as book:
-        publication = book.publish(quarter.shift(-1), ["reserves"])
-    write_release(store, Release("2023Q3.1", "An actuary", "", "", [], {}, publication))
+        book.publish(quarter.shift(-1), ["reserves"])
+    sign_as_it_stands(reserved_book, "2023Q3")
     replace_in(reserved_book / "onrisk.toml", "discount_rate = 0.03", "discount_rate = 0.1")
     with open_book(reserved_book, store, all_steps) as book:
         book.publish(quarter, ["reserves", "movement"])
