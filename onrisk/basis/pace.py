@@ -16,6 +16,7 @@ from onrisk.stats.penalised import Prior, Term, hats
 from onrisk.stats.wander import Wander
 
 _QUARTERS_TO_FIRST_VISIT = 8
+_BLUR = 0.02
 
 
 @dataclass(frozen=True)
@@ -119,7 +120,9 @@ class PaceSample:
     def first_readings(cls, matrix: sparse.csr_array, vehicles: Vehicles, wander: Wander) -> Self:
         age, odometer = vehicles.trips.ages[:, 1], vehicles.trips.odometers[:, 1]
         mean, variance = wander.predict(wander.unread(1), age)
-        paces = np.log(odometer / wander.clock(age)) - mean
+        # Blurred a little, or a fleet all driven alike would have a density with no maximum.
+        blur = _BLUR * ndtri(vehicles.phases)
+        paces = np.log(odometer / wander.clock(age)) - mean + blur
         return cls(matrix, paces[:, None], np.sqrt(variance)[:, None] / wander.spread)
 
     def _standardise(self, values: Floats) -> tuple[Floats, Floats, Bell]:

@@ -15,6 +15,7 @@ _YOUNGEST_READING = 0.15
 _MOST_READINGS = 7
 _SHORTEST_LEG = 0.25
 _NEAR_SALE = 0.08
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,11 @@ class Vehicles:
         visited[readings["vehicle"][readings["source"].isin(["odometer", "service"])]] = True
         read_at_sale[readings["vehicle"][readings["source"] == "sale"]] = True
         return cls(first, age, sold[first], visited, read_at_sale, _trips(readings, resold))
+
+    @property
+    def phases(self) -> Floats:
+        """Numbers spread evenly between 0 and 1, whichever vehicles are taken."""
+        return ((self.contract + 1) * _GOLDEN) % 1
 
     def take(self, rows: Ints) -> Self:
         columns = (getattr(self, field.name).take(rows) for field in fields(self))

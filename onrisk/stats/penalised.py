@@ -23,6 +23,7 @@ _STEPS = 100
 _LONGEST_STEP = 1.0  # in any value; most are logarithms
 _TAIL_FREEDOM = 2.0
 _MOST_GROWTH = 8.0
+_WIDEST_TAIL = 4.0
 
 
 @dataclass(frozen=True)
@@ -228,9 +229,13 @@ def _update(prior: Prior, coefficients: Floats, freedom: Floats, variances: Floa
     if np.isinf(prior.weight) or not len(variances):
         return variances
     squares = coefficients**2
+    reach = _TAIL_FREEDOM * _WIDEST_TAIL if prior.heavy_tails else np.inf
     credit = np.median(variances) / variances
-    pooled = (prior.weight * prior.scale**2 + credit @ squares) / (prior.weight + freedom.sum())
-    if prior.heavy_tails:
-        return (_TAIL_FREEDOM * pooled + squares) / (_TAIL_FREEDOM + freedom)
+    pooled = (prior.weight * prior.scale**2 + credit @ np.minimum(squares, reach)) / (
+        prior.weight + freedom.sum()
+    )
     # Where claims are few the scores understate the information, and a variance could run away.
-    return np.full(len(variances), min(pooled, (_MOST_GROWTH * prior.scale) ** 2))
+    pooled = min(pooled, (_MOST_GROWTH * prior.scale) ** 2)
+    if not prior.heavy_tails:
+        return np.full(len(variances), pooled)
+    return np.minimum((_TAIL_FREEDOM * pooled + squares) / (_TAIL_FREEDOM + freedom), _WIDEST_TAIL)

@@ -18,7 +18,6 @@ from onrisk.stats.paths import Paths
 
 _SHARD = 4000
 _REACH, _REACH_IF_READ = 3.9, 3.3  # standard deviations
-_GOLDEN = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True)
@@ -114,7 +113,7 @@ def lay_grid(
     """`staggered` shifts each vehicle's nodes, so that their errors cancel in a fit."""
     vehicles, wander = fleet.vehicles, model.usage.wander
     means = model.usage.means(fleet.pace_matrix)
-    shift = (vehicles.contract[:, None] * _GOLDEN) % 1 if staggered else np.array([[0.5]])
+    shift = vehicles.phases[:, None] if staggered else np.array([[0.5]])
     count = nodes // 2 + 1 if fleet.is_read else nodes if fleet.pace_matters else 1
     even = 2 * (np.arange(count) + shift) / count - 1
     if fleet.is_read:

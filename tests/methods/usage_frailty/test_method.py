@@ -214,6 +214,21 @@ def test_a_gap_in_the_claims_file_is_pointed_out_and_not_carried_forward():
     assert total(with_gap) == pytest.approx(total(forecast), rel=0.03)
 
 
+def test_a_fleet_all_driven_alike_leaves_cover_when_arithmetic_says():
+    world = wandering_fleet.simulate(1200, readings="yearly")
+    contracts, seen = world.tables["contracts"], world.tables["odometer"]
+    days = (seen["date"] - contracts["in_service_date"].to_numpy()[seen["row"]]).dt.days
+    book = world.load(
+        contracts=contracts.drop(columns="sale_odometer"),
+        claims=world.tables["claims"].drop(columns="odometer"),
+        odometer=seen.assign(odometer=days * 24_000 / 365.25),
+    )
+    cells = run(book)[2].cells
+    cells = cells[(book.contracts["product"] == "BOTH").to_numpy()[cells["contract"]]]
+    age = book.contracts["valuation_age"].to_numpy()[cells["contract"]] + cells["years"]
+    assert np.average(age.between(2.4, 5.1), weights=cells["claims"]) > 0.99
+
+
 def test_no_claims_is_refused():
     world = small()[0]
     with pytest.raises(CannotFitError, match="No warranty claim"):
