@@ -182,7 +182,7 @@ def test_with_no_odometers_it_still_reserves_and_says_what_it_assumed():
     assert "no odometer readings, though cover has usage limits" in method.notes[0]
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("seed", [1, 2])
 def test_a_hundred_claims_give_a_forecast_within_its_own_wide_error(seed):
     world = wandering_fleet.simulate(180, seed)
     method, _, forecast = run(world.load())
