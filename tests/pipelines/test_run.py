@@ -65,6 +65,19 @@ def test_later_rows_and_shuffling_change_no_figure(reserved_book, tmp_path):
     assert figures(reserved_book) == before
 
 
+def test_files_as_a_european_spreadsheet_saves_them_give_the_same_figures(reserved_book):
+    before = figures(reserved_book)
+    for path in reserved_book.glob("*.csv"):
+        rows = pd.read_csv(path, dtype=str, keep_default_na=False)
+        rows = rows.replace(r"^(\d{4})-(\d\d)-(\d\d)$", r"\3.\2.\1", regex=True)
+        rows = rows.replace(r"^(-?\d+)\.(\d+)$", r"\1,\2", regex=True)
+        rows.columns = [f" {name.replace('_', ' ').title()}" for name in rows]
+        text = rows.to_csv(sep=";", index=False, lineterminator="\r\n")
+        path.write_bytes(f"Extract for Q4\r\n\r\n{text}\r\n".encode("utf-16"))
+    run(reserved_book)
+    assert figures(reserved_book) == before
+
+
 def test_a_new_discount_rate_refits_nothing(reserved_book):
     store = reserved_book / "store"
     before, old = made(store), onrisk("export", reserved_book, "reserves").frame

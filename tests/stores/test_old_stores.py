@@ -38,4 +38,4 @@ def test_an_old_store_opens_whole(tmp_path, version):
     assert "Removed 0 files" in onrisk("clean", tmp_path).out
     with duckdb.connect(tmp_path / "store" / "onrisk.duckdb", read_only=True) as views:
         total = "select sum(present_value) from releases.contract_reserves"
-        assert views.sql(total).fetchone() == pytest.approx((present_value,), abs=0.005)
+        assert views.sql(total).fetchall() == [(pytest.approx(present_value, abs=0.005),)]
