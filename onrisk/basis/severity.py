@@ -14,6 +14,7 @@ from onrisk.book.settings.root import Settings
 from onrisk.errors import CannotFitError
 from onrisk.methods.base import Risk
 from onrisk.stats.design import Design
+from onrisk.stats.glm import split_errors
 
 _FEWEST_FLAT = 3  # equal amounts that show a fixed benefit, rather than chance
 _FEWEST_FOR_TREES = 2000
@@ -161,13 +162,7 @@ def _errors(book: Book, glm: SeverityGlm, profile: Ints) -> tuple[float, Floats,
     product, time_left = book.contracts["product_index"].to_numpy(), np.maximum(end - start, 1e-9)
     weights = (time_left * (product == row) for row in range(len(book.products)))
     typical = np.array([weight @ design / weight.sum() for weight in weights])
-
-    covariance = glm.covariance
-    trend_sd = float(np.sqrt(covariance[TREND, TREND]))
-    with_trend = typical @ covariance[:, TREND] / trend_sd
-    values, vectors = np.linalg.eigh(typical @ covariance @ typical.T - np.outer(*[with_trend] * 2))
-    # The symmetric root is unique, so scenarios do not depend on the signs of eigenvectors.
-    return trend_sd, with_trend, vectors * np.sqrt(values.clip(0)) @ vectors.T
+    return split_errors(typical, glm.covariance, TREND)
 
 
 def _balanced(severity: Severity, contract: Ints, losses: Losses, profiles: Profiles) -> Severity:

@@ -237,3 +237,15 @@ def _safe_share(
     return next(
         (0.5**halvings for halvings in range(40) if objective(0.5**halvings) <= ceiling), 0.0
     )
+
+
+def split_errors(typical: Floats, covariance: Floats, trend: int) -> tuple[float, Floats, Floats]:
+    """The error of coefficient `trend`, and that of each row of `typical`, with it and apart.
+
+    The last two are loadings on the trend's standardised error and on independent normals.
+    """
+    trend_sd = float(np.sqrt(covariance[trend, trend]))
+    with_trend = typical @ covariance[:, trend] / trend_sd
+    values, vectors = np.linalg.eigh(typical @ covariance @ typical.T - np.outer(*[with_trend] * 2))
+    # The symmetric root is unique, so scenarios do not depend on the signs of eigenvectors.
+    return trend_sd, with_trend, vectors * np.sqrt(values.clip(0)) @ vectors.T

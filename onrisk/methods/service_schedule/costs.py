@@ -15,7 +15,7 @@ from onrisk.methods.service_schedule.history import History
 from onrisk.methods.service_schedule.plans import Plans
 from onrisk.methods.service_schedule.price_list import listed_prices
 from onrisk.stats.design import Design
-from onrisk.stats.glm import Prior, fit_glm, stack
+from onrisk.stats.glm import Prior, fit_glm, split_errors, stack
 
 _NUMBERS = 12  # later services cost like the twelfth, kind for kind
 _YEARS = np.arange(-8.0, 1)  # the knots of the price level
@@ -218,7 +218,4 @@ def _errors(
     years_left = book.years_left[plans.contract[plan]].clip(1e-9)
     weights = years_left * (plans.product[plan] == np.arange(len(book.products))[:, None])
     typical = weights @ design / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
-    trend_sd = float(np.sqrt(covariance[_TREND, _TREND]))
-    with_trend = typical @ covariance[:, _TREND] / trend_sd
-    values, vectors = np.linalg.eigh(typical @ covariance @ typical.T - np.outer(*[with_trend] * 2))
-    return trend_sd, with_trend, vectors * np.sqrt(values.clip(0)) @ vectors.T
+    return split_errors(typical, covariance, _TREND)
