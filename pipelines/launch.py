@@ -13,7 +13,6 @@ from resources.dagster_home import (
     warm_sqlite,
 )
 from resources.open_book import OpenBook
-from resources.publications import Publication
 
 if TYPE_CHECKING:
     from dagster import ExecuteInProcessResult
@@ -23,15 +22,16 @@ class StepCrashedError(RuntimeError):
     """A step failed for a reason that is not the user's doing."""
 
 
-def close_quarter(book: OpenBook, quarter: Quarter, select: str | None = None) -> Publication:
+def close_quarter(book: OpenBook, quarter: Quarter, select: str | None = None) -> None:
     """Launch the steps that are out of date. With none, Dagster is not even imported."""
     close = book.close
     planned = plan(close.steps, select, close.settings)
     if due := book.unpublished(quarter, planned):
         _launch(book, quarter, due, select)
-    elif abandoned_runs(close.store):
+        return
+    if abandoned_runs(close.store):
         open_instance(close.store).dispose()
-    return book.publish(quarter, planned)
+    book.publish(quarter, planned)
 
 
 def _launch(book: OpenBook, quarter: Quarter, due: list[str], select: str | None) -> None:
