@@ -4,7 +4,6 @@ import json
 from typing import Any
 
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from onrisk.book.schemas import INPUT_TABLES
 from onrisk.errors import UsageError
@@ -13,6 +12,7 @@ from pipelines.terminal import print_table
 from resources.manifest import EXTRACTS, Manifest
 from resources.publications import Publication
 from resources.store import Store
+from resources.tables import read_arrow
 
 
 def print_lineage(store: Store, publication: Publication, table: Manifest) -> None:
@@ -46,7 +46,7 @@ def print_lineage(store: Store, publication: Publication, table: Manifest) -> No
 
 def print_contract(store: Store, publication: Publication, contract_id: str) -> None:
     def rows(table: str, column: str, value: object) -> list[dict[str, Any]]:
-        stored = pq.ParquetFile(store.file(publication.require(store, table))).read()
+        stored = read_arrow(store, publication.require(store, table))
         return stored.filter(pc.field(column) == value).to_pylist()
 
     files = {
