@@ -34,23 +34,26 @@ def within_aggregate_limits(forecast: Forecast, book: Book) -> Forecast:
     count, cost = (np.bincount(place, own[name]) for name in ("claims", "cost"))
     years = np.bincount(place, own["cost"] * own["years"]) / cost
     room = np.maximum(limits - spent, 0)[contracts] / (1 + forecast.trend) ** years
-    so_far = own.groupby("contract")[["claims", "cost"]].cumsum().to_numpy(float)
+    so_far = own.groupby("contract")["cost"].cumsum().to_numpy(float)
 
+    # So far: the forecast cost of the claims that get paid, and what is paid on them.
     # Services come on a schedule, so a plan simply stops when its expected cost reaches the limit.
-    capped = so_far * np.minimum(room[place] / so_far[:, 1], 1)[:, None]
+    capped = np.tile(np.minimum(so_far, room[place])[:, None], 2)
     by_chance = (book.contracts["kind"].to_numpy()[contracts] == WARRANTY) & (count > 0)
     if (rows := by_chance[place]).any():
         sizes, weights, uplift = _uncut_sizes(book, forecast, limits)
         mean = cost / np.where(by_chance, count, 1)
-        mean *= uplift[book.contracts["product_index"].to_numpy()[contracts]]
+        uncut = mean * uplift[book.contracts["product_index"].to_numpy()[contracts]]
         at = place[rows]
         dispersion = forecast.risk.dispersion[contracts][at]
-        paid = limited_compound(so_far[rows, 0], dispersion, room / mean, at, sizes, weights)
-        capped[rows] = np.column_stack(paid)
-        capped[rows, 1] *= mean[at]
+        # Counted in claims of the contract's mean size, so that dearer quarters stay dearer.
+        expected = so_far[rows] / mean[at]
+        claims, paid = limited_compound(expected, dispersion, room / uncut, at, sizes, weights)
+        capped[rows] = np.column_stack([claims * mean[at], paid * uncut[at]])
 
     first = np.r_[True, place[1:] != place[:-1]]
     by_quarter = np.where(first[:, None], capped, np.diff(capped, axis=0, prepend=0)).clip(0)
+    by_quarter[:, 0] = own["claims"] * np.minimum(by_quarter[:, 0] / own["cost"], 1)
     figures = cells[["claims", "cost"]].to_numpy(float, copy=True)
     figures[limited] = by_quarter
     note = (

@@ -70,3 +70,12 @@ def test_goodwill_is_forecast_at_its_past_ratio_only_if_asked():
     assert with_goodwill(forecast, book).cells["cost"].sum() == pytest.approx(1050)
     unasked = replace(book, contracts=book.contracts.assign(goodwill_cost=np.nan))
     assert with_goodwill(forecast, unasked) is forecast
+
+
+def test_a_limit_out_of_reach_leaves_dear_quarters_dear():
+    past = pd.DataFrame({"contract": [0], "amount": [100.0]})
+    book = book_of(pd.DataFrame({"aggregate_limit": [1e6]}), past)
+    forecast = forecast_for([0], 2.0, np.array([200, 200, 900, 900]), np.ones(1))
+    cells = within_aggregate_limits(forecast, book).cells
+    assert list(cells["cost"]) == pytest.approx([100, 100, 450, 450], 1e-4)
+    assert list(cells["claims"]) == pytest.approx([0.5] * 4, 1e-4)
