@@ -37,9 +37,21 @@ def level_factors(
     chances = np.cumsum(JUMPS_A_YEAR) / JUMPS_A_YEAR.sum() * jumps / 4
     jump_variances = np.r_[(size * MOVE_SDS) ** 2, 0][np.searchsorted(chances, uniform)]
     step_variances = variance / 4 + jump_variances
+    if history is not None and settings.level_sd:
+        step_variances[:, 0] += (variance - history.walk_sd**2) * _years_behind(history)
     return np.exp(np.cumsum(np.sqrt(step_variances) * normal - step_variances / 2, axis=1))
 
 
 def _credibility(history: LevelHistory) -> float:
     years = history.years * history.claims / (history.claims + _CREDIBLE_CLAIMS)
     return years / (years + _CREDIBLE_YEARS)
+
+
+def _years_behind(history: LevelHistory) -> float:
+    """How many years of a faster walk than the fit's own would not show yet in its level.
+
+    The fit is a Kalman filter with a gain of k = √(variance · claims) a year, which trails such a
+    walk by 1 / 2k years. At worst it is the mean of the past, which trails by a third of it.
+    """
+    gain = history.walk_sd * np.sqrt(history.claims / history.years)
+    return float(1 / (2 * gain + 3 / history.years))

@@ -88,20 +88,25 @@ def test_the_trend_s_error_moves_today_s_prices_and_those_it_forecasts(book, inf
 
 
 @pytest.mark.parametrize(
-    ("history", "walk"),
+    ("history", "walk", "behind"),
     [
-        (None, 0.05),
-        (LevelHistory(walk_sd=0.0, jumps=0, years=8, claims=10**9), 0.05 / 2**0.5),
-        (LevelHistory(walk_sd=0.0, jumps=0, years=8, claims=5), 0.05),
-        (LevelHistory(walk_sd=0.12, jumps=0, years=8, claims=5000), 0.12),
+        (None, 0.05, 0),
+        # A still fit is the mean of the past, and a walk ends a third of its length from its mean.
+        (LevelHistory(walk_sd=0.0, jumps=0, years=8, claims=10**9), 0.05 / 2**0.5, 8 / 3),
+        (LevelHistory(walk_sd=0.0, jumps=0, years=8, claims=5), 0.05, 8 / 3),
+        (LevelHistory(walk_sd=0.12, jumps=0, years=8, claims=5000), 0.12, 0),
     ],
     ids=["unknown", "calm", "too thin to tell", "restless"],
 )
-def test_the_level_walks_as_real_books_do_until_the_book_shows_otherwise(book, history, walk):
+def test_the_level_walks_as_real_books_do_until_the_book_shows_otherwise(
+    book, history, walk, behind
+):
     costs = log_costs(
         book, forecast_of(book, 1e8, level=history), simulation=CALM | {"level_sd": 0.05}
     )
-    assert costs.std(axis=0) == pytest.approx(walk * np.sqrt(np.arange(1, 13) / 4), rel=0.03)
+    assert costs.std(axis=0) == pytest.approx(
+        walk * np.sqrt(behind + np.arange(1, 13) / 4), rel=0.03
+    )
 
 
 def test_the_level_jumps_at_its_rate_and_stays(book):
