@@ -6,7 +6,7 @@ import pandas as pd
 
 from assets.columns import METHOD, PRODUCT_OR_ALL
 from assets.fits import FITS, FORECASTS, NEAR_FORECASTS
-from onrisk.arrays import Floats, single_precision
+from onrisk.arrays import FOUR_DIGITS, Floats, rounded
 from onrisk.errors import CannotFitError
 from onrisk.methods.selection import compared_methods, selected_methods
 from onrisk.monitoring.backtest import (
@@ -20,7 +20,6 @@ from onrisk.monitoring.backtest import (
     unvalued_rows,
 )
 from onrisk.monitoring.drift import drift_findings, segment_rows
-from onrisk.monitoring.near_forecast import near_book
 from onrisk.monitoring.runoff import Runoff, Trial
 from onrisk.quarters import Quarter
 from onrisk.tables import Column, Table
@@ -147,7 +146,7 @@ def _earlier_quarters(inputs: Inputs) -> list[Quarter]:
 def _trials(inputs: Inputs, only_selected: bool = False) -> Iterator[Trial]:
     """Each method at each earlier quarter-end that had a book, one in memory at a time."""
     today, delay, settings = inputs.book(), inputs.model("fit_delay"), inputs.settings
-    inputs.prepare([backtest_scenarios.name], _earlier_quarters(inputs))
+    inputs.prepare(_earlier_quarters(inputs))
     for quarter in _earlier_quarters(inputs):
         then = inputs.at(quarter)
         if then.manifest("book").refusal:
@@ -172,10 +171,9 @@ def backtest_scenarios(inputs: Inputs) -> NearScenarios:
     for name in compared_methods(book.products, settings):
         if not inputs.manifest(f"near_forecast_{name}").refusal:
             method, forecast = inputs.model(f"fit_{name}"), inputs.model(f"near_forecast_{name}")
-            near = near_book(method, book, settings.backtest.quarters)
             try:
-                simulated = near_scenarios(name, method, near, forecast, settings)
-                costs[name] = single_precision(simulated)
+                simulated = near_scenarios(name, method, book, forecast, settings)
+                costs[name] = rounded(simulated, FOUR_DIGITS)
             except CannotFitError as error:
                 notes.append(f"{name} could not be simulated at {book.quarter}. {error}")
     return NearScenarios(costs, tuple(notes))

@@ -4,7 +4,7 @@ import pandas as pd
 
 from assets.columns import PRODUCT_OR_ALL
 from assets.fits import FITS, FORECASTS
-from onrisk.arrays import Floats, single_precision
+from onrisk.arrays import SIX_DIGITS, Floats, rounded
 from onrisk.tables import Column, Table
 from onrisk.valuation.simulation import outcomes, simulate_products, stray_means
 from resources.engine.inputs import Inputs
@@ -32,7 +32,7 @@ def simulated_costs(inputs: Inputs) -> dict[str, Floats]:
         method, forecast = inputs.model(f"fit_{name}"), inputs.model(f"forecast_{name}")
         names, pool = list(products["product"]), inputs.basis().pool
         costs |= simulate_products(method, book, forecast, names, inputs.settings, pool)
-    return {product: single_precision(simulated) for product, simulated in costs.items()}
+    return {product: rounded(simulated, SIX_DIGITS) for product, simulated in costs.items()}
 
 
 @step(SCENARIOS, group="simulation", deps=["book", "simulated_costs", "future_claims"])

@@ -9,10 +9,19 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
 
+#: Significant bits for `rounded`. Each just fills a byte of a double.
+FOUR_DIGITS, SIX_DIGITS = 13, 21
+
 
 def evenly(rows: Ints, most: int) -> Ints:
     """At most `most` of the rows, evenly spaced: a sample that needs no seed."""
     return rows if len(rows) <= most else rows[np.arange(most) * len(rows) // most]
+
+
+def members(groups: Ints, count: int) -> list[Ints]:
+    """The positions of each group's rows, in order. Groups are numbered from 0."""
+    order = np.argsort(groups.astype(np.min_scalar_type(count)), kind="stable")
+    return np.split(order, np.cumsum(np.bincount(groups, minlength=count))[:-1])
 
 
 def sum_by(groups: ArrayLike, values: ArrayLike, count: int = 0) -> Floats:
@@ -28,6 +37,7 @@ def divide(
     return np.where(defined, above / np.where(defined, below, 1), otherwise)
 
 
-def single_precision(values: ArrayLike) -> Floats:
-    """Rounded to seven digits, which halves the bytes stored. Sums of them stay in double."""
-    return np.asarray(values, np.float32).astype(float)
+def rounded(values: ArrayLike, bits: int) -> Floats:
+    """To so many significant bits, which makes them far smaller to store. Sums stay in double."""
+    fractions, exponents = np.frexp(np.asarray(values, float))
+    return np.ldexp(np.rint(fractions * 2**bits), exponents - bits)

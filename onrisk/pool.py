@@ -1,9 +1,15 @@
 """Running one function over the shards of a book."""
 
+import pickle
+import tempfile
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any, Protocol, TypeVar
+
+_MOST_IN_MEMORY = 100  # prepared shards, of some ten megabytes each
 
 Result = TypeVar("Result")
 
@@ -25,12 +31,28 @@ class Pool:
         self.workers = workers
 
     @contextmanager
-    def hold(self, shards: Sequence[Any]) -> Iterator[Shards]:
-        """Hand the shards over once, for an optimiser that maps over them many times."""
-        with ThreadPoolExecutor(self.workers) as threads:
+    def hold(
+        self, shards: Sequence[Any], prepare: Callable[..., Any] | None = None, *arguments: Any
+    ) -> Iterator[Shards]:
+        """Hand the shards over once, for an optimiser that maps over them many times.
+
+        With `prepare`, what is held is `prepare(shard, *arguments)`. That may be far larger than
+        the book, so all but the first shards wait in a temporary file.
+        """
+        with ExitStack() as stack:
+            spill = stack.enter_context(_Spill()) if len(shards) > _MOST_IN_MEMORY else None
+            threads = stack.enter_context(ThreadPoolExecutor(self.workers))
+
+            def keep(position: int, shard: Any) -> Callable[[], Any]:
+                held = prepare(shard, *arguments) if prepare else shard
+                if prepare and spill and position >= _MOST_IN_MEMORY:
+                    return spill.keep(held)
+                return lambda: held
+
+            kept = list(threads.map(keep, range(len(shards)), shards))
 
             def over(function: Callable[..., Result], /, *arguments: Any) -> list[Result]:
-                return list(threads.map(lambda shard: function(shard, *arguments), shards))
+                return list(threads.map(lambda fetch: function(fetch(), *arguments), kept))
 
             yield over
 
@@ -39,3 +61,28 @@ class Pool:
     ) -> list[Result]:
         with self.hold(shards) as over:
             return over(function, *arguments)
+
+
+class _Spill:
+    """Objects in a file that has no name, so that it goes however the process ends."""
+
+    def __enter__(self) -> "_Spill":
+        self._file, self._lock = tempfile.TemporaryFile(), threading.Lock()
+        return self
+
+    def __exit__(self, *fault: object) -> None:
+        self._file.close()
+
+    def keep(self, held: object) -> Callable[[], Any]:
+        """Returns a function that reads it back."""
+        content = pickle.dumps(held, pickle.HIGHEST_PROTOCOL)
+        with self._lock:
+            start = self._file.seek(0, 2)
+            self._file.write(content)
+        return partial(self._read, start, len(content))
+
+    def _read(self, start: int, size: int) -> Any:
+        with self._lock:
+            self._file.seek(start)
+            content = self._file.read(size)
+        return pickle.loads(content)

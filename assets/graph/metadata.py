@@ -57,7 +57,7 @@ def _main_file(step: Step) -> list[tuple[Path, int]]:
 
 def result_metadata(close: Close, manifest: Manifest) -> dict[str, Any]:
     metadata: dict[str, Any] = {
-        "reused": manifest.address not in close.made,
+        "reused": not close.was_made(manifest.address),
         "made at": manifest.made_at,
         "manifest": manifest.id,
         "files": dg.MetadataValue.json(manifest.files),

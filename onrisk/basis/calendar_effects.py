@@ -30,6 +30,7 @@ _WALK_SD = {"frequency": 0.01, "severity": 0.0075}
 _NOISE_SD = {"frequency": 0.025, "severity": 0.004}
 _SHIFT_SIZE = {"frequency": 1.0, "severity": 0.5}
 
+_COST_SEASON_SD = 0.01  # the mix of repairs changes with the weather
 _EVENT_SD = 1.0  # of the log of a factor that is to be fitted
 _MOST_SEGMENTS = 6  # with shifts of their own, since each adds a whole series to the fit
 _LEAST_INFORMATION = 20  # about as many claims, in a segment that is tested for a shift
@@ -131,8 +132,11 @@ class CalendarEffects:
         years = np.minimum(np.arange(self.quarters + 1), last) / 4
         walk = Prior.random_walk(years, sd=_WALK_SD[self.affects], weight=2.0)
         noise = Prior(np.eye(last + 2, last + 1), sd=_NOISE_SD[self.affects], weight=2.0)
+        # Future costs are a year's mean. A claim rate's season is a term of its method.
+        seasons = np.vstack([np.eye(4)[np.arange(self.quarters) % 4] - 0.25, np.zeros(4)])
+        season = [Prior(seasons, sd=_COST_SEASON_SD)] if self.affects == "severity" else []
         return [
-            Term(CALENDAR, (walk, noise), departures=self._shifts().prior()),
+            Term(CALENDAR, (walk, noise, *season), departures=self._shifts().prior()),
             *(
                 Term(name, (noise,), departures=self._shifts(share).prior())
                 for name, share in zip(self.segment_terms, self.shares, strict=True)

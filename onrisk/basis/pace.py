@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from onrisk.arrays import Floats, Ints, divide, sum_by
 from onrisk.basis.vehicles import Vehicles
 from onrisk.book.known import Book
+from onrisk.stats.gram import scale_rows
 from onrisk.stats.regression.design import FactorDesign
 from onrisk.stats.regression.priors import Prior, Term
 from onrisk.stats.regression.splines import linear_spline_basis
@@ -141,13 +142,20 @@ class PaceSample:
         points, scales, shape = self._standardise(values)
         return shape.log_density(points) - np.log(scales)
 
-    def scores(self, values: Floats, weights: Floats, pooled: bool) -> Floats:
-        """Σ weights · ∂ log density / ∂ values: a row a vehicle, or one row if `pooled`."""
+    def scores(self, values: Floats, weights: Floats) -> sparse.csr_array:
+        """Σ weights · ∂ log density / ∂ values, a row a vehicle."""
+        location, rest = self._derivatives(values, weights)
+        return sparse.hstack([scale_rows(self.matrix, location), sparse.csr_array(rest)], "csr")
+
+    def gradient(self, values: Floats, weights: Floats) -> Floats:
+        """The sum of the `scores`."""
+        location, rest = self._derivatives(values, weights)
+        return np.r_[location @ self.matrix, rest.sum(axis=0)]
+
+    def _derivatives(self, values: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        """By vehicle: in its location, and in the spread and the tilts."""
         points, scales, shape = self._standardise(values)
         slopes = weights * shape.slope(points)
-        location = -slopes.sum(axis=1) / scales[:, 0]
         spread = -(slopes * points + weights).sum(axis=1)
         rest = np.column_stack([spread, shape.scores(points, weights)])
-        if pooled:
-            return np.r_[location @ self.matrix, rest.sum(axis=0)][None]
-        return np.hstack([self.matrix.toarray() * location[:, None], rest])
+        return -slopes.sum(axis=1) / scales[:, 0], rest

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import ndtri
 
-from onrisk.arrays import Floats, Ints
+from onrisk.arrays import SIX_DIGITS, Floats, Ints, evenly, rounded
 from onrisk.basis.assumptions import assumption_rows
 from onrisk.basis.calendar_effects import CalendarEffects
 from onrisk.basis.price_trend import TREND, PriceTrend
@@ -27,6 +27,7 @@ ASSUMED_SIZES = np.exp(ndtri((np.arange(200) + 0.5) / 200) - 0.5)
 
 _FEWEST_FLAT = 3  # equal amounts that show a fixed benefit, rather than chance
 _FEWEST_FOR_TREES = 2000  # claims; with fewer, those held out could hardly show a clear win
+_MOST_TRIED = 100_000  # claims; a win that needs more to show is too slight to matter
 _CLEAR_WIN = 2.0  # standard errors
 
 
@@ -226,7 +227,7 @@ def _choose_model(
         return "glm", 1.0, [note]
     from onrisk.basis.severity_trees import boosted_ratios, hold_out_trial
 
-    trial = hold_out_trial(glm.design, losses)
+    trial = hold_out_trial(glm.design, losses.take(evenly(np.arange(len(losses.age)), _MOST_TRIED)))
     evidence = f"on held-out claims XGBoost's lead was {trial.advantage:+.1f} standard errors."
     if choice == "best" and trial.advantage < _CLEAR_WIN:
         return "glm", 1.0, [f"Severity is a gamma GLM: {evidence}"]
@@ -279,6 +280,8 @@ def _balanced(severity: Severity, losses: Losses, odometer: Floats, profiles: Pr
 
     costs = np.minimum(severity.costs * paid / (usual @ prices), profiles.limit[:, None])
     unworn = effect.unworn * like_for_like * costs / severity.costs
+    costs, unworn = (rounded(table, SIX_DIGITS) for table in (costs, unworn))
+    costs = np.minimum(costs, profiles.limit[:, None])
     severity = replace(severity, costs=costs, by_usage=replace(effect, unworn=unworn))
     residuals = losses.amount / (severity.mean_cost(contract, losses.age) * prices)
     if len(residuals) < FEW_CLAIMS:

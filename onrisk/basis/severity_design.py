@@ -92,7 +92,7 @@ class Losses:
     amount: Floats
     wear: Floats
 
-    def take(self, rows: Flags) -> Self:
+    def take(self, rows: Flags | Ints) -> Self:
         return type(self)(*(getattr(self, each.name)[rows] for each in fields(self)))
 
 

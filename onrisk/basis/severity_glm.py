@@ -15,6 +15,7 @@ from scipy import sparse
 from onrisk.arrays import Floats, Ints
 from onrisk.basis.severity_design import Losses, SeverityDesign
 from onrisk.errors import CannotFitError
+from onrisk.stats.gram import gram
 from onrisk.stats.regression.bills import empirical_elasticity, fit_bills, mean_paid
 from onrisk.stats.regression.glm import fit_glm
 from onrisk.stats.regression.penalised import Fit
@@ -145,4 +146,4 @@ def _usual_wear(design: SeverityDesign, losses: Losses) -> Floats:
     matrix, _ = design.matrix(read.contract, read.age, 0)
     penalty = np.ones(matrix.shape[1])
     penalty[0] = 1e-6
-    return np.linalg.solve((matrix.T @ matrix).toarray() + np.diag(penalty), read.wear @ matrix)
+    return np.linalg.solve(gram(matrix) + np.diag(penalty), read.wear @ matrix)

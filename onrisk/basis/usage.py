@@ -11,6 +11,7 @@ from onrisk.basis.pace import PaceDesign, PaceSample, split_pace
 from onrisk.basis.vehicles import Vehicles
 from onrisk.book.known import Book
 from onrisk.settings.root import Settings
+from onrisk.stats.gram import gram
 from onrisk.stats.paths import Paths
 from onrisk.stats.regression.penalised import maximise
 from onrisk.stats.regression.priors import centre_of
@@ -141,11 +142,10 @@ def _with_pace(
     ones = np.ones_like(sample.paces)
 
     def likelihood(values: Floats) -> tuple[float, Floats]:
-        return float(sample.log_density(values).sum()), sample.scores(values, ones, pooled=True)[0]
+        return float(sample.log_density(values).sum()), sample.gradient(values, ones)
 
     def information(values: Floats) -> Floats:
-        scores = sample.scores(values, ones, pooled=False)
-        return scores.T @ scores
+        return gram(sample.scores(values, ones))
 
     fit = maximise(likelihood, information, model.design.terms(), model.values)
     return model.with_values(fit.values), fit.converged

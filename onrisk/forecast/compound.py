@@ -1,5 +1,7 @@
 """Scenarios of a forecast's cost, drawn by product and quarter and never by contract."""
 
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 
@@ -8,7 +10,8 @@ from onrisk.book.known import Book
 from onrisk.forecast.shape import Forecast, Risk
 from onrisk.streams import stream
 
-_POOL = 1 << 15
+#: A pool of claims is about as large as the number of draws from it, within these bounds.
+_SMALLEST_POOL, _LARGEST_POOL = 1 << 12, 1 << 15
 
 
 def compound_scenarios(
@@ -21,18 +24,16 @@ def compound_scenarios(
     The parameters' errors are the same for every product.
     """
     row, cells = product_cells(book, forecast, product)
-    quarter = cells["quarter"].to_numpy() - 1
-    claims, cost = (
-        sum_by(quarter, cells[column], book.future_quarters) for column in ("claims", "cost")
-    )
+    quarter, quarters = cells["quarter"].to_numpy() - 1, forecast.risk.quarters
+    claims, cost = (sum_by(quarter, cells[column], quarters) for column in ("claims", "cost"))
     if not cost.any():
-        return np.zeros((count, book.future_quarters))
+        return np.zeros((count, quarters))
     random = stream(seed, "claims", product)
     level = parameter_factors(forecast.risk, row, count, seed)
     level *= _intensities(cells, forecast.risk.dispersion, len(cost), count, random)
     if not claims.any():
         return level * cost
-    sizes = _claim_sizes(book, cells, forecast.risk.residuals, random)
+    sizes = _claim_sizes(book, cells, _pool(forecast.risk.residuals, level.size), random)
     totals = sum_of_claims(random.poisson(level * claims), sizes, random)
     # A method may put a cost in a quarter where it counts no claim.
     return cost * np.divide(totals, claims, out=level, where=claims > 0)
@@ -40,23 +41,32 @@ def compound_scenarios(
 
 def product_cells(book: Book, forecast: Forecast, product: str) -> tuple[int, pd.DataFrame]:
     """A product's row of `book.products`, and its cells."""
-    row = list(book.products["product"]).index(product)
-    is_its = book.contracts["product_index"].to_numpy() == row
-    return row, forecast.cells[is_its[forecast.cells["contract"].to_numpy()]]
+    row = book.products["product"].tolist().index(product)
+    is_its = book.contracts["product_index"].to_numpy()[forecast.cells["contract"]] == row
+    return row, forecast.cells[is_its]
 
 
 def parameter_factors(risk: Risk, row: int, count: int, seed: int) -> Floats:
     """What parameter risk multiplies one product's cost by, by scenario and quarter."""
-    level = lognormal_factors(risk.loadings[row], count, stream(seed, "parameters"))
+    loadings = risk.loadings[row]
+    level = lognormal_factors(loadings, _parameter_errors(loadings.shape[1], count, seed))
     if risk.explanations is not None:
         drawn = stream(seed, "explanations").permutation(count) * len(risk.explanations) // count
         level *= risk.explanations[drawn, row, None]
     return level
 
 
-def lognormal_factors(loadings: Floats, count: int, random: np.random.Generator) -> Floats:
-    """exp(loadings · z), over its mean, by scenario and quarter, for standard normal z."""
-    errors = random.standard_normal((loadings.shape[1], count))
+@lru_cache(1)
+def _parameter_errors(parameters: int, count: int, seed: int) -> Floats:
+    """Kept for the next product: a wide book has thousands of parameters."""
+    return stream(seed, "parameters").standard_normal((parameters, count))
+
+
+def lognormal_factors(loadings: Floats, errors: Floats) -> Floats:
+    """exp(loadings · z), over its mean, by scenario and quarter.
+
+    `errors` are the standard normal z, a column a scenario.
+    """
     return np.exp(errors.T @ loadings.T - (loadings**2).sum(axis=1) / 2)
 
 
@@ -68,9 +78,9 @@ def _intensities(
     Contracts whose cost centres on the same half-year share one gamma factor, with the variance
     of their cost-weighted mean: Σ dispersion · cost² / (Σ cost)².
     """
-    contract, quarter = cells["contract"].to_numpy(), cells["quarter"].to_numpy() - 1
-    cost = cells["cost"].to_numpy()
-    own = np.bincount(contract, cost, len(dispersion))
+    contract, contracts = pd.factorize(cells["contract"].to_numpy())
+    quarter, cost = cells["quarter"].to_numpy() - 1, cells["cost"].to_numpy()
+    own, dispersion = np.bincount(contract, cost), dispersion[contracts]
     group = (np.bincount(contract, cost * quarter, len(own)) / np.where(own, own, 1) / 2).astype(
         int
     )
@@ -83,11 +93,21 @@ def _intensities(
     return factors @ (costs / np.maximum(costs.sum(axis=0), 1e-300))
 
 
+def _pool(sizes: Floats, draws: int) -> Floats:
+    """Equally likely sizes, repeated if they are too few. Too many become the means of bands."""
+    wanted = min(max(draws, _SMALLEST_POOL), _LARGEST_POOL)
+    if len(sizes) < 2 * wanted:
+        return np.tile(sizes, -(-wanted // len(sizes)))
+    so_far = np.r_[0, np.cumsum(np.sort(sizes, kind="stable"))]  # quick if they are in order
+    edges = np.linspace(0, len(sizes), wanted + 1)
+    return np.diff(np.interp(edges, np.arange(len(so_far)), so_far)) / edges[1]
+
+
 def _claim_sizes(
     book: Book, cells: pd.DataFrame, residuals: Floats, random: np.random.Generator
 ) -> Floats:
     """Equally likely sizes of mean 1: each residual on some cell's mean claim, within its limit."""
-    residuals = np.tile(residuals / residuals.mean(), -(-_POOL // len(residuals)))
+    residuals = residuals / residuals.mean()
     claims = cells["claims"].to_numpy()
     ranks = (np.arange(len(residuals)) + 0.5) / len(residuals)
     chosen = random.permutation(np.searchsorted(np.cumsum(claims), ranks * claims.sum()))
@@ -107,8 +127,7 @@ def sum_of_claims(counts: Ints, sizes: Floats, random: np.random.Generator) -> F
     claims cost log₂ n draws, no normal or gamma curve stands in for the tail, and every pool has
     exactly the right mean.
     """
-    pool = np.tile(sizes, -(-_POOL // len(sizes)))
-    remaining = counts.ravel()
+    pool, remaining = _pool(sizes, counts.size), counts.ravel()
     totals = np.zeros(len(remaining))
     for digit in range(int(remaining.max(initial=0)).bit_length()):
         if digit:

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from onrisk.arrays import Floats, Ints
+from onrisk.arrays import FOUR_DIGITS, Floats, Ints, rounded
 from onrisk.basis.calendar_effects import LevelHistory
 from onrisk.basis.severity import Severity
 from onrisk.book.known import Book
@@ -45,6 +45,11 @@ class Risk:
     explanations: Floats | None = None
     level: LevelHistory | None = None
 
+    @property
+    def quarters(self) -> int:
+        """How many future quarters it reaches: all of the book's, or a backtest's few."""
+        return self.loadings.shape[1]
+
     @classmethod
     def with_severity(
         cls,
@@ -56,7 +61,7 @@ class Risk:
     ) -> Self:
         """A method's own risk in the number of claims, joined with the risk in their cost."""
         own = np.repeat(severity.loadings[:, None, :], book.future_quarters, axis=1)
-        joined = np.concatenate([loadings, own], axis=2)
+        joined = rounded(np.concatenate([loadings, own], axis=2), FOUR_DIGITS)
         return cls(joined, dispersion, severity.residuals, calendar_sd, severity.trend_loadings)
 
 

@@ -26,7 +26,7 @@ class Method(ABC):
 
     notes: tuple[str, ...]
     responds_to_usage: ClassVar[bool] = True
-    # Whether its first quarters are the same when `Book.horizon` spares it the rest.
+    # Whether its first quarters are the same when `Book.horizon` spares it the rest, and its past.
     stops_at_horizon: ClassVar[bool] = False
     # Whether it reads `Book.powertrain_cover`. `forecast_of` says so of a method that does not.
     fits_component_groups: ClassVar[bool] = False

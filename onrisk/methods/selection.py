@@ -13,9 +13,10 @@ if TYPE_CHECKING:
 
 def selected_methods(products: "pd.DataFrame", settings: Settings) -> dict[str, str]:
     """The method that gives each product's reserve, in the order of the products."""
-    selected = {}
+    methods, selected = settings.methods, {}
+    own = methods.products
     for product, kind in zip(products["product"], products["kind"], strict=True):
-        method = settings.methods.products.get(product, getattr(settings.methods, kind))
+        method = own.get(product, getattr(methods, kind))
         if kind not in METHODS[method].kinds:
             able = ", ".join(name for name, entry in METHODS.items() if kind in entry.kinds)
             raise BookError(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from onrisk.arrays import Floats
+from onrisk.arrays import Floats, members
 from onrisk.book.known import Book
 from onrisk.errors import listed
 from onrisk.forecast.shape import Forecast
@@ -15,12 +15,13 @@ from onrisk.methods.base import Method
 from onrisk.methods.selection import selected_methods
 from onrisk.monitoring import scores
 from onrisk.monitoring.runoff import Runoff, Trial, size_moment
+from onrisk.pool import Pool
 from onrisk.quarters import Quarter
 from onrisk.settings.registry import METHODS
 from onrisk.settings.root import Settings
 from onrisk.streams import stream
 from onrisk.tables import WHOLE_BOOK
-from onrisk.valuation.simulation import simulate
+from onrisk.valuation.simulation import simulate_products
 
 ACTUALS = {"actual_claims": None, "actual_cost": "amount"}
 EXPECTATIONS = ("expected_claims", "expected_cost", "forecast_claims", "forecast_cost")
@@ -42,12 +43,7 @@ def backtest_rows(trial: Trial) -> pd.DataFrame:
     if trial.forecast is not None:
         figures = {name: runoff.by_quarter(runoff.claims, of) for name, of in ACTUALS.items()}
         figures |= {name: runoff.by_quarter(trial.cells, name) for name in EXPECTATIONS}
-    quarters = _quarters_since(valued, valued.shift(runoff.quarters))
-    parts = [
-        quarters.assign(**labels, **{name: each[rows].sum(0) for name, each in figures.items()})
-        for labels, rows in _portfolios(trial)
-    ]
-    return pd.concat(parts)
+    return _by_portfolio(trial, _quarters_since(valued, valued.shift(runoff.quarters)), figures)
 
 
 def unvalued_rows(valued: Quarter, today: Quarter, method: str, reason: str) -> pd.DataFrame:
@@ -63,10 +59,10 @@ def near_scenarios(
     """Simulated cost by product, scenario and quarter, as far ahead as a backtest looks."""
     count, quarters = settings.backtest.scenarios, settings.backtest.quarters
     costs = np.zeros((len(book.products), count, quarters))
-    for row in np.flatnonzero(book.products["kind"].isin(METHODS[name].kinds)):
-        product = book.products["product"].iloc[row]
-        simulated = simulate(method, book, forecast, product, settings, count)[:, :quarters]
-        costs[row, :, : simulated.shape[1]] = simulated
+    products = book.products["product"][book.products["kind"].isin(METHODS[name].kinds)]
+    simulated = simulate_products(method, book, forecast, list(products), settings, Pool(), count)
+    for row, product in products.items():
+        costs[row, :, : forecast.risk.quarters] = simulated[product][:, :quarters]
     return costs
 
 
@@ -82,15 +78,16 @@ def score_rows(trial: Trial, scenarios: Floats | None) -> list[dict[str, Any]]:
     scored = unexpired | (totals["actual_claims"] > 0)
     simulated = None if scenarios is None else _reported_cost(trial, trial.forecast, scenarios)
 
-    results = []
+    results, held = [], members(book.contracts["product_index"].to_numpy(), len(book.products))
     for labels, rows in _portfolios(trial):
-        chosen = scored & book.contracts["product_index"].isin(rows).to_numpy()
+        chosen = np.concatenate([np.zeros(0, int), *(held[row] for row in rows)])
+        chosen = chosen[scored[chosen]]
         sums = {name: values[chosen].sum() for name, values in totals.items()}
         errors = scores.contract_scores(
             totals["actual_cost"][chosen], totals["expected_cost"][chosen]
         )
-        result = labels | sums | _ratios(sums) | errors._asdict() | {"contracts": chosen.sum()}
-        if not chosen.any():
+        result = labels | sums | _ratios(sums) | errors._asdict() | {"contracts": len(chosen)}
+        if not len(chosen):
             result["note"] = "No contract had any time left to run, so there is nothing to score."
         elif simulated is not None:
             result |= _distribution_scores(simulated[rows].sum(axis=0), sums["actual_cost"])
@@ -113,10 +110,7 @@ def fitted_rows(book: Book, method: str, forecast: Forecast, settings: Settings)
     figures = {name: runoff.by_quarter(runoff.claims, of) for name, of in ACTUALS.items()}
     figures |= {f"expected_{each}": runoff.by_quarter(fitted, each) for each in ("claims", "cost")}
     span = _quarters_since(book.quarter.shift(-quarters), book.quarter)
-    return pd.concat(
-        span.assign(**labels, **{name: each[rows].sum(0) for name, each in figures.items()})
-        for labels, rows in _portfolios(Trial(runoff, method, forecast, settings))
-    )
+    return _by_portfolio(Trial(runoff, method, forecast, settings), span, figures)
 
 
 def period_rows(backtest: pd.DataFrame, book: Book) -> pd.DataFrame:
@@ -126,14 +120,18 @@ def period_rows(backtest: pd.DataFrame, book: Book) -> pd.DataFrame:
     moments = pd.DataFrame({"first": amounts, "second": amounts**2}).groupby(owners).sum()
     moments = moments.reindex(book.products["product"], fill_value=0.0)
 
+    by_product = dict(zip(moments.index, moments.to_numpy(), strict=True))
+    whole = {
+        name: moments.to_numpy()[book.products["kind"].isin(entry.kinds)].sum(axis=0)
+        for name, entry in METHODS.items()
+    }
+
     results = []
     keys = ["method", "valued_at", "product"]
     for key, run in backtest.dropna(subset="expected_cost").groupby(keys, sort=False):
         labels = dict(zip(keys, key, strict=True))
-        within = book.products["kind"].isin(METHODS[labels["method"]].kinds)
-        if labels["product"] != WHOLE_BOOK:
-            within = book.products["product"] == labels["product"]
-        first, second = moments.to_numpy()[within.to_numpy()].sum(axis=0)
+        is_whole = labels["product"] == WHOLE_BOOK
+        first, second = whole[labels["method"]] if is_whole else by_product[labels["product"]]
         for measure, dispersion in {"claims": 1.0, "cost": scores.ratio(second, first)}.items():
             actual, expected = (
                 run[f"{side}_{measure}"].to_numpy() for side in ("actual", "expected")
@@ -171,6 +169,16 @@ def rank_methods(scored: pd.DataFrame, book: Book, settings: Settings) -> pd.Dat
     return ranked.reset_index().sort_values(["kind", "product", "rank", "method"])
 
 
+def _by_portfolio(trial: Trial, quarters: pd.DataFrame, figures: dict[str, Floats]) -> pd.DataFrame:
+    """A row for each of `_portfolios` and `quarters`, from figures by product and quarter."""
+    labels, portfolios = zip(*_portfolios(trial), strict=True)
+    sums = {
+        name: np.concatenate([each[rows].sum(axis=0) for rows in portfolios])
+        for name, each in figures.items()
+    }
+    return pd.DataFrame(labels).merge(quarters, how="cross").assign(**sums)
+
+
 def _portfolios(trial: Trial) -> Iterator[tuple[dict[str, Any], list[int]]]:
     """The labels and rows of each product that the method values, then of them all together."""
     book, products = trial.runoff.book, trial.products
@@ -182,14 +190,12 @@ def _portfolios(trial: Trial) -> Iterator[tuple[dict[str, Any], list[int]]]:
     yield whole, list(products.index)
 
 
-def _labels(trial: Trial, product: str, members: list[str], note: str) -> dict[str, Any]:
-    book = trial.runoff.book
-    selected = selected_methods(book.products, trial.settings)
+def _labels(trial: Trial, product: str, products: list[str], note: str) -> dict[str, Any]:
     return {
         "product": product,
         "method": trial.method,
-        "valued_at": str(book.quarter),
-        "selected": all(selected[member] == trial.method for member in members),
+        "valued_at": str(trial.runoff.book.quarter),
+        "selected": trial.selected_for.issuperset(products),
         "note": note.strip(),
     }
 

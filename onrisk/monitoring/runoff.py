@@ -11,6 +11,7 @@ from onrisk.arrays import Floats
 from onrisk.basis.delay import ReportingDelay
 from onrisk.book.known import Book
 from onrisk.forecast.shape import Forecast
+from onrisk.methods.selection import selected_methods
 from onrisk.quarters import Quarter
 from onrisk.settings.registry import METHODS
 from onrisk.settings.root import Settings
@@ -79,6 +80,12 @@ class Trial:
         products = self.runoff.book.products
         of_its_kinds = products["kind"].isin(METHODS[self.method].kinds)
         return products[of_its_kinds & ~products["product"].isin(self.unvalued)]
+
+    @cached_property
+    def selected_for(self) -> set[str]:
+        """The products whose reserve the method gives."""
+        selected = selected_methods(self.runoff.book.products, self.settings)
+        return {product for product, method in selected.items() if method == self.method}
 
     @property
     def unvalued(self) -> dict[str, str]:

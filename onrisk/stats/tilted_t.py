@@ -59,7 +59,9 @@ class TiltedT:
 
     def scores(self, points: Floats, weights: Floats) -> Floats:
         """Each row's weighted sum of the derivatives of the log density in `tilts`."""
-        sums = np.einsum("vk,vkj->vj", weights, _powers(points))
+        squashed, sums = np.tanh(points / _REACH), np.empty((len(points), TILTS + 3))
+        for power in range(TILTS + 3):
+            sums[:, power], weights = weights @ np.ones(weights.shape[1]), weights * squashed
         means = self._masses @ _powers(_GRID) / self._masses.sum()
         return (sums - sums[:, :1] * means) @ _POLYNOMIALS
 

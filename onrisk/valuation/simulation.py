@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from onrisk.arrays import Floats
+from onrisk.arrays import Floats, members
 from onrisk.book.known import Book
 from onrisk.book.schemas import SERVICE_PLAN, WARRANTY
 from onrisk.forecast.compound import lognormal_factors, product_cells
@@ -39,17 +39,19 @@ def simulate(
     count, seed = count or settings.valuation.scenarios, settings.valuation.seed
     # Two methods number their parameters' errors alike, yet those errors are unrelated.
     own_seed = int(stream(seed, "method", type(method).__name__).integers(2**62))
-    at_valuation_prices = method.scenarios(book, forecast, product, count, own_seed)
+    quarters = forecast.risk.quarters
+    at_valuation_prices = method.scenarios(book, forecast, product, count, own_seed)[:, :quarters]
 
     row, cells = product_cells(book, forecast, product)
     nominal = inflated(cells, inflation_of(forecast, settings))
-    growth = _quarterly_ratio(cells["quarter"], nominal, cells["cost"], book.future_quarters)
+    growth = _quarterly_ratio(cells["quarter"], nominal, cells["cost"], quarters)
     scenarios = at_valuation_prices * growth
     for name, loadings in _shocks(book, forecast, row, settings).items():
-        scenarios *= lognormal_factors(loadings, count, stream(seed, "shock", name))
+        errors = stream(seed, "shock", name).standard_normal((loadings.shape[1], count))
+        scenarios *= lognormal_factors(loadings, errors)
     kind = book.products["kind"].iloc[row]
     size, random = _LEVEL_MOVES[kind], stream(seed, "shock", f"{kind} level")
-    shape = count, book.future_quarters
+    shape = count, quarters
     return scenarios * level_factors(forecast.risk.level, settings.simulation, size, shape, random)
 
 
@@ -60,22 +62,26 @@ def simulate_products(
     products: Sequence[str],
     settings: Settings,
     pool: Pool,
+    count: int | None = None,
 ) -> dict[str, Floats]:
     """`simulate` for several products, each a shard that carries only its own cells."""
-    shards = [
-        (product, replace(forecast, cells=product_cells(book, forecast, product)[1], past=None))
-        for product in products
-    ]
-    return dict(
-        zip(products, pool.map(_simulate_shard, shards, method, book, settings), strict=True)
-    )
+    cells = _by_product(book, forecast.cells)
+    shards = [(product, replace(forecast, cells=cells[product], past=None)) for product in products]
+    costs = pool.map(_simulate_shard, shards, method, book, settings, count)
+    return dict(zip(products, costs, strict=True))
 
 
 def _simulate_shard(
-    shard: tuple[str, Forecast], method: Method, book: Book, settings: Settings
+    shard: tuple[str, Forecast], method: Method, book: Book, settings: Settings, count: int | None
 ) -> Floats:
     product, forecast = shard
-    return simulate(method, book, forecast, product, settings)
+    return simulate(method, book, forecast, product, settings, count)
+
+
+def _by_product(book: Book, cells: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    owner = book.contracts["product_index"].to_numpy()[cells["contract"]]
+    rows = members(owner, len(book.products))
+    return dict(zip(book.products["product"], map(cells.take, rows), strict=True))
 
 
 def outcomes(book: Book, costs: Mapping[str, Floats], future_claims: pd.DataFrame) -> pd.DataFrame:
@@ -84,10 +90,9 @@ def outcomes(book: Book, costs: Mapping[str, Floats], future_claims: pd.DataFram
     `costs` are by product, from `simulate`. Each quarter is discounted as its best estimate is, in
     `future_claims`. `one_year` is the present value of the next four quarters' losses.
     """
-    owner = book.contracts["product_index"].to_numpy()[future_claims["contract"]]
     frames = {}
-    for row, product in enumerate(book.products["product"]):
-        cells = future_claims.loc[owner == row, ["quarter", "present_value", "expected_cost"]]
+    figures = future_claims[["contract", "quarter", "present_value", "expected_cost"]]
+    for product, cells in _by_product(book, figures).items():
         discounted = costs[product] * _quarterly_ratio(
             cells["quarter"], cells["present_value"], cells["expected_cost"], book.future_quarters
         )
@@ -133,7 +138,7 @@ def _quarterly_ratio(
 
 def _shocks(book: Book, forecast: Forecast, row: int, settings: Settings) -> dict[str, Floats]:
     """Each shock's loadings, by quarter and standard normal error."""
-    quarters, chosen = book.future_quarters, settings.simulation
+    quarters, chosen = forecast.risk.quarters, settings.simulation
     rates = chosen.inflation_sd * _autoregression(chosen.inflation_persistence**0.25, quarters)
     calendar_sd = max(chosen.calendar_sd, forecast.risk.calendar_sd)
 

@@ -60,9 +60,9 @@ class Inputs:
         earlier._quarter = quarter
         return earlier
 
-    def prepare(self, assets: Sequence[str], quarters: Sequence[Quarter]) -> None:
-        """Build several quarters side by side, ahead of reading them one by one."""
-        self._close.build_in_parallel(assets, quarters)
+    def prepare(self, quarters: Sequence[Quarter]) -> None:
+        """Work on these quarters beside the run's helpers, ahead of reading them one by one."""
+        self._close.join_in(quarters[::-1])
 
     def manifest(self, asset: str) -> Manifest:
         if asset not in self._step.deps:

@@ -12,7 +12,7 @@ from onrisk.book.settings_file import load_settings
 from onrisk.methods.forecasting import forecast_of
 from onrisk.methods.registry import method_class
 from onrisk.monitoring.backtest import near_scenarios
-from onrisk.monitoring.near_forecast import near_book, near_forecast
+from onrisk.monitoring.near_forecast import near_forecast
 from onrisk.settings.registry import METHODS
 from onrisk.synthetic.book import simulate_book
 from onrisk.valuation.amounts import inflated, inflation_of
@@ -39,7 +39,7 @@ def test_a_near_forecast_is_the_first_quarters_of_the_whole_one(valued, name):
     pd.testing.assert_frame_equal(near.cells, first, check_dtype=False, rtol=1e-6)
     assert (near.trend, near.unvalued) == (whole.trend, whole.unvalued)
 
-    scenarios = near_scenarios(name, method, near_book(method, book, quarters), near, settings)
+    scenarios = near_scenarios(name, method, book, near, settings)
     totals = scenarios.sum(axis=(0, 2))
     expected = inflated(first, inflation_of(whole, settings)).sum()
     assert abs(totals.mean() - expected) < 4 * totals.std() / np.sqrt(len(totals))

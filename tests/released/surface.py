@@ -49,7 +49,8 @@ def surface():
         yield from python_names(f"onrisk.methods.base.{name}", getattr(base, name))
     for found in pkgutil.iter_modules(onrisk.stats.counts.__path__, "onrisk.stats.counts."):
         for name, thing in vars(importlib.import_module(found.name)).items():
-            if not name.startswith("_") and getattr(thing, "__module__", "") == found.name:
+            home = getattr(thing, "__module__", "")
+            if not name.startswith("_") and home in (found.name, "onrisk.stats.gram"):
                 yield from python_names(f"{found.name}.{name}", thing)
     yield from setting_keys(api.Settings)
     yield from (f"method {name}" for name in api.Settings().methods.compare)

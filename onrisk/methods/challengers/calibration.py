@@ -13,8 +13,9 @@ from onrisk.basis.severity import Severity
 from onrisk.book.known import Book
 from onrisk.methods.challengers.features import Features, Rows
 from onrisk.stats.counts.poisson import overdispersion
-from onrisk.stats.counts.regression import gram, invert
+from onrisk.stats.counts.regression import invert
 from onrisk.stats.credibility import credible_ratio
+from onrisk.stats.gram import gram
 
 _STEPS = 60  # half-years of a term that are balanced apart
 _CREDIBILITY_CLAIMS = (

@@ -5,7 +5,7 @@ predictor: it is mostly read at claims, so knowing it would give away who claime
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from itertools import pairwise
 from typing import Self
@@ -23,7 +23,7 @@ PRODUCT, VINTAGE, COUNT = "product", "vintage", "claims_in_year"
 AGE_KNOTS = np.array([0, 1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 30])
 
 _BANDS = 16  # of a numeric factor
-_SHARD = 25_000  # contracts predicted at a time, which bounds memory
+_SHARD = 80_000  # contracts predicted at a time, which bounds memory
 _AGE_QUARTERS = 1024
 
 
@@ -43,6 +43,12 @@ class Rows:
     term_run: Floats  # years since the date that the term counts from
     cell: Ints
     cells: pd.DataFrame
+
+    def take(self, chosen: Flags) -> Self:
+        """Some of the rows, with only their own cells."""
+        columns = {each.name: getattr(self, each.name)[chosen] for each in fields(self)[:-1]}
+        columns["cell"], used = pd.factorize(columns["cell"])
+        return type(self)(**columns, cells=self.cells.take(used).reset_index(drop=True))
 
     def by_cell(self, values: Floats) -> Floats:
         return sum_by(self.cell, values, len(self.cells))
@@ -79,7 +85,8 @@ class PanelProfiles:
         self.book, self._origin = book, book.term_origin
         self.index = frame.groupby(list(frame), dropna=False, sort=False).ngroup().to_numpy()
         first = np.unique(self.index, return_index=True)[1]
-        self.frame = frame.iloc[first].astype({VINTAGE: "str"}).reset_index(drop=True)
+        frame = frame.iloc[first].astype({VINTAGE: "str"}).reset_index(drop=True)
+        self.frame = frame.astype(dict.fromkeys(frame.select_dtypes(exclude="number"), "category"))
 
     def rows(self, panel: pd.DataFrame) -> Rows:
         contract, quarter = (panel[name].to_numpy(int) for name in ("contract", "quarter"))
@@ -162,9 +169,14 @@ class Features:
         Under a prior the log rate is then a random walk in age, and stays level where no contract
         has yet been.
         """
-        ramps = (cells[[AGE]].to_numpy() - self.age_knots[:-1]) / np.diff(self.age_knots)
-        own = np.column_stack([np.ones(len(cells)), ramps.clip(0, 1), cells[WITHIN_BASE]])
-        return sparse.hstack([sparse.csr_array(own), self.design.matrix(cells)], format="csr")
+        at, ages = pd.factorize(cells[AGE].to_numpy())
+        ramps = (ages[:, None] - self.age_knots[:-1]) / np.diff(self.age_knots)
+        blocks = [
+            sparse.csr_array(np.column_stack([np.ones(len(ages)), ramps.clip(0, 1)]))[at],
+            sparse.csr_array(cells[[WITHIN_BASE]].to_numpy(float)),
+            *(factor.matrix(cells[factor.name]) for factor in self.design.factors),
+        ]
+        return sparse.hstack(blocks, format="csr")
 
     def precision(self, prior_sd: float) -> Floats:
         """The intercept is free. A vintage, and a year's growth with age, have half the spread."""

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 import numpy as np
 import pandas as pd
 
-from onrisk.arrays import Floats, Ints, sum_by
+from onrisk.arrays import SIX_DIGITS, Floats, rounded, sum_by
 from onrisk.basis.declared import event_scale, observed_share, stated_factors
 from onrisk.basis.panel import past_spans
 from onrisk.basis.severity import Severity
@@ -43,16 +43,17 @@ class ForecastBuilder:
             self._dispersion[rows.contract] = rates.dispersion
         self._add_past(rows, rates)
         ahead = rows.quarter > 0
-        cost = rows.exposure * rates.cost * ahead
-        cells: dict[str, Floats | Ints] = {
-            "contract": rows.contract.astype(np.int32),
-            "quarter": rows.quarter.astype(np.int16),
-            "claims": rows.exposure * rates.claims,
-            "cost": cost,
-            "years": rows.years,
+        future = rows.take(ahead)
+        claims, cost = (future.exposure * rate[ahead] for rate in (rates.claims, rates.cost))
+        cells = {
+            "contract": future.contract.astype(np.int32),
+            "quarter": future.quarter.astype(np.int16),
+            "claims": rounded(claims, SIX_DIGITS),
+            "cost": rounded(cost, SIX_DIGITS),
+            "years": future.years,
         }
-        self._cells.append(pd.DataFrame({name: values[ahead] for name, values in cells.items()}))
-        self._add_predictors(rows, cost)
+        self._cells.append(pd.DataFrame(cells))
+        self._add_predictors(future, cost)
 
     def notes(self, fallback: str, ignored: tuple[str, ...]) -> list[str]:
         """Where the future lies outside what the model learnt from."""
@@ -113,7 +114,7 @@ class ForecastBuilder:
         self._fitted.append(fitted.reset_index(names=["product_index", "quarter"]))
 
     def _add_predictors(self, rows: Rows, cost: Floats) -> None:
-        group = rows.product * self._book.future_quarters + (rows.quarter - 1).clip(0)
+        group = rows.product * self._book.future_quarters + rows.quarter - 1
         mix = (rows.spread(group, cost) @ self._features.matrix(rows.cells)).toarray()
         self._mix[: len(mix)] += mix
         by_cell = pd.Series(rows.by_cell(cost))

@@ -85,6 +85,7 @@ class PanelMethod(Method):
     notes: tuple[str, ...] = ()
     stops_at_horizon = True
     fallback: ClassVar[str]  # what becomes of an unknown level, for the notes
+    reads_own_claims: ClassVar[bool] = False  # whether a contract's past moves its own future
     ignored: ClassVar[tuple[str, ...]] = ()  # factors that the model is not shown
 
     @classmethod
@@ -139,14 +140,23 @@ class PanelMethod(Method):
         book = with_factors(book, basis.severity.event_factors)
         panel = basis.panel if usage_scale == 1 else build_panel(book, basis, usage_scale)
         if book.horizon:
-            panel = panel[panel["quarter"] <= book.horizon]
+            needed = self._bears_on_first(book.horizon, panel)
+            panel = panel[needed] if needed.any() else panel[panel["quarter"] <= 0]
         builder = ForecastBuilder(book, basis.severity, self.features, self.calibration)
         for rows in PanelProfiles(book).shards(panel):
             builder.add(rows, self.rates(rows))
         notes = builder.notes(self.fallback, self.ignored)
         if usage_scale != 1:
             notes.append("Usage moves the ends of cover, but not the claims in a year on risk.")
-        return builder.forecast(notes)
+        forecast = builder.forecast(notes)
+        return replace(forecast, past=None, fitted=None) if book.horizon else forecast
+
+    def _bears_on_first(self, quarters: int, panel: pd.DataFrame) -> pd.Series:
+        """The rows that it takes to forecast so many quarters."""
+        ahead = panel["quarter"].between(1, quarters)
+        if not self.reads_own_claims:
+            return ahead
+        return (panel["quarter"] <= quarters) & panel["contract"].isin(panel["contract"][ahead])
 
 
 def _pooled_levels(profiles: PanelProfiles, features: Features) -> Iterator[str]:

@@ -28,6 +28,7 @@ class RandomEffect(RegressionMethod):
     """Claims a year on risk are exp(x′β) · E[exp(α) | the contract's claims], α ~ N(0, σ²)."""
 
     posterior: bool
+    reads_own_claims: ClassVar[bool] = True
     dispersion_name: ClassVar[str] = "sd_of_intercept"
 
     @classmethod

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import ClassVar, Self
 
 import xgboost
+from scipy import sparse
 
-from onrisk.arrays import Floats
+from onrisk.arrays import Floats, Ints
 from onrisk.methods.challengers.features import VINTAGE, Rows
 from onrisk.methods.challengers.method import TrainingSet
 from onrisk.methods.challengers.trees import COMMON, Coding, Ensemble, TreeMethod
@@ -30,16 +31,17 @@ class RandomForest(TreeMethod):
     @classmethod
     def learn(cls, training: TrainingSet, options: ChallengerSettings) -> Self:
         rows, coding = training.rows, Coding.of(training, cls.ignored)
-        matrix = coding.matrix(coding.values(rows.cells))
+        values, cell = coding.distinct(rows)
+        matrix = coding.matrix(values)
         ensembles = {
-            part: _grow(matrix, rows, totals, options)
+            part: _grow(matrix, cell, rows, totals, options)
             for part, totals in (("frequency", rows.claims), ("cost", training.cost))
         }
         return cls(features=training.features, coding=coding, ensembles=ensembles)
 
 
 def _grow(
-    matrix: xgboost.DMatrix, rows: Rows, totals: Floats, options: ChallengerSettings
+    matrix: xgboost.DMatrix, cell: Ints, rows: Rows, totals: Floats, options: ChallengerSettings
 ) -> Ensemble:
     """XGBoost as a grower of independent trees: it is never shown what earlier ones predicted.
 
@@ -47,8 +49,11 @@ def _grow(
     weighted squared error. Both are in claims, so that a leaf's least size is.
     """
     claims, trees = rows.claims.sum(), options.forest_trees
-    gradient = rows.spread(rows.holder, -totals * claims / totals.sum()).T
-    curvature = rows.spread(rows.holder, rows.exposure * claims / rows.exposure.sum()).T
+    gradient, curvature = (
+        sparse.csr_array((each * claims / abs(each.sum()), (cell, rows.holder)))
+        for each in (-totals, rows.exposure)
+    )
+    gradient.eliminate_zeros()
     given = {
         "base_score": 0.0,
         "eta": 1 / trees,

@@ -21,7 +21,8 @@ from onrisk.methods.challengers.features import (
 from onrisk.methods.challengers.method import PanelMethod, TrainingSet
 from onrisk.settings.challengers import ChallengerSettings
 from onrisk.stats.counts.diagnostics import Step, select_backward
-from onrisk.stats.counts.regression import Regression, fit_least_squares, scale_rows
+from onrisk.stats.counts.regression import Regression, fit_least_squares
+from onrisk.stats.gram import scale_rows
 
 _ALWAYS_KEPT = {INTERCEPT, AGE, WITHIN_BASE, PRODUCT, COUNT}
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xgboost
 
-from onrisk.arrays import Floats
+from onrisk.arrays import Floats, Ints
 from onrisk.methods.challengers.calibration import Rates
 from onrisk.methods.challengers.features import AGE, WITHIN_BASE, Rows
 from onrisk.methods.challengers.method import PanelMethod, TrainingSet
@@ -46,6 +46,12 @@ class Coding:
         factors = self.design.features(cells)
         factors = np.where(np.isnan(factors), self.imputed, factors)
         return np.column_stack([cells[AGE], cells[WITHIN_BASE], factors]).astype(np.float32)
+
+    def distinct(self, rows: Rows) -> tuple[Floats, Ints]:
+        """The `values` that differ, and each row's among them. Trees cannot tell the rest apart."""
+        values = pd.DataFrame(self.values(rows.cells))
+        alike = values.groupby(list(values), dropna=False, sort=False).ngroup().to_numpy()
+        return values.to_numpy()[~pd.Index(alike).duplicated()], alike[rows.cell]
 
     def matrix(
         self, values: Floats, label: Floats | None = None, weight: Floats | None = None
@@ -88,7 +94,8 @@ class TreeMethod(PanelMethod):
     )
 
     def rates(self, rows: Rows) -> Rates:
-        matrix = self.coding.matrix(self.coding.values(rows.cells))
-        parts = {part: trees.predict(matrix)[rows.cell] for part, trees in self.ensembles.items()}
+        values, cell = self.coding.distinct(rows)
+        matrix = self.coding.matrix(values)
+        parts = {part: trees.predict(matrix)[cell] for part, trees in self.ensembles.items()}
         claims = parts["frequency"]
         return Rates(claims, parts["cost"] if "cost" in parts else claims * parts["severity"])

@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from onrisk.arrays import Flags, Floats, Ints
+from onrisk.arrays import Flags, Floats, Ints, evenly, members
 from onrisk.basis.bundle import Basis
 from onrisk.book.known import Book
 from onrisk.errors import listed
@@ -20,7 +20,8 @@ from onrisk.stats.minimal_repair.fitting import NEIGHBOUR_STEP, FamilyFit
 from onrisk.stats.minimal_repair.plane import PlaneGrid
 
 _BLOCK_CELLS = 1_000_000
-_RISK_SAMPLE = 200
+#: The contracts on which parameter risk is measured: in all, and the bounds for a product.
+_RISK_SAMPLE, _FEWEST_SAMPLED, _MOST_SAMPLED = 2000, 20, 200
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class Copula(Method):
     notes: tuple[str, ...]
     # The intensity already averages over how hard vehicles are driven.
     responds_to_usage: ClassVar[bool] = False
+    stops_at_horizon = True
 
     @classmethod
     def fit(cls, book: Book, basis: Basis, settings: Settings) -> Self:
@@ -89,7 +91,7 @@ class Copula(Method):
             basis.severity.trend,
             basis.severity.trend_sd,
             notes=notes,
-            fitted=self._fitted(book, basis, fleet),
+            fitted=None if book.horizon else self._fitted(book, basis, fleet),
             event_factors=basis.severity.event_factors,
         )
 
@@ -152,8 +154,9 @@ def _blocks(chosen: Flags, periods: int) -> list[Ints]:
 
 
 def _even_sample(product: Ints, live: Flags) -> Ints:
-    samples = [np.flatnonzero(live & (product == each)) for each in np.unique(product)]
-    return np.concatenate([rows[:: 1 + len(rows) // _RISK_SAMPLE] for rows in samples])
+    samples = [rows[live[rows]] for rows in members(product, product.max() + 1)]
+    most = min(max(_RISK_SAMPLE // len(samples), _FEWEST_SAMPLED), _MOST_SAMPLED)
+    return np.concatenate([evenly(rows, most) for rows in samples])
 
 
 def _move_off_expired(

@@ -96,7 +96,8 @@ class ServiceSchedule(Method):
         pricer = Pricer(book, self.schedule, self.costs, self.delay, self.cancellation)
         random = stream(seed, "services", product)
         own = process_risk(pricer, self._plans_in(cells), count, random)
-        return np.maximum(expected + own, 0) * parameter_factors(forecast.risk, row, count, seed)
+        costs = np.maximum(expected + own, 0)[:, : forecast.risk.quarters]
+        return costs * parameter_factors(forecast.risk, row, count, seed)
 
     def take_up(self, book: Book) -> pd.DataFrame:
         """For each product and service in turn: the fitted chances, and what closed gaps show."""

@@ -1,22 +1,23 @@
 """How a vintage, make or product may wear faster or slower than the rest of the book."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from onrisk.arrays import Floats, Ints
+from onrisk.arrays import Floats, Ints, sum_by
 from onrisk.basis.groupings import groupings
 from onrisk.book.known import Book
+from onrisk.stats.regression.penalised import Fit
 from onrisk.stats.regression.priors import Prior, SpikeAndSlab, Term
 from onrisk.stats.regression.splines import levelled_off
 
 _FEWEST_CLAIMS = 15
 _MOST_LEVELS = 24  # of a grouping: those with most claims
 #: The odds of a steep slope of each shape: usually, and in a vintage whose level is far out too.
-_STEEP_ODDS, _STEEP_ODDS_IF_ODD = 0.01, 0.5
+_STEEP_ODDS, _STEEP_ODDS_IF_ODD = 0.01, 1.5
 #: The shapes of a slope: a power of age, as in a Weibull hazard, or exponential growth (Gompertz).
 #: Each has the standard deviation of an ordinary slope and of a steep one, and how far past a
 #: segment's oldest claim the slope fades out. All are in the shape's own units.
@@ -28,7 +29,8 @@ class AgeSlopes:
     """Random slopes in age. `columns` has each contract's segment for each grouping, or −1.
 
     A slope pivots on the mean age of its segment's claims, and those reach to the `oldest`.
-    `odd_vintages` has the probability that each one's level is far from the rest.
+    `odd_vintages` has the probability that each one's level is far from the rest. Once fitted,
+    `covariances` are those of each segment's slopes, by shape.
     """
 
     levels: dict[str, list[str]]
@@ -36,6 +38,7 @@ class AgeSlopes:
     mean_age: Floats
     oldest: Floats
     odd_vintages: dict[str, float] = field(default_factory=dict)
+    covariances: Floats = field(default_factory=lambda: np.zeros(0))
 
     @classmethod
     def of(cls, book: Book, claims: pd.DataFrame) -> Self:
@@ -75,15 +78,60 @@ class AgeSlopes:
         chances = np.array([odd.get(level, 0.0) for level in self.levels[grouping]])
         return _STEEP_ODDS + chances * (_STEEP_ODDS_IF_ODD - _STEEP_ODDS)
 
+    def of_vintage(self, year: float) -> int | None:
+        """Its segment, if it has one."""
+        segments = [(name, level) for name, levels in self.levels.items() for level in levels]
+        key = "vintage", f"{year:.0f}"
+        return segments.index(key) if key in segments else None
+
+    def log_growth(self, segment: int, age: float, fit: Fit) -> float:
+        """What a segment's slopes add to its log rate at an age."""
+        positions = self._from_pivot(np.array([segment]), np.array([age]))
+        return float(positions[0] @ fit.values[self._places(fit)[segment]])
+
+    def with_errors(self, fit: Fit) -> Self:
+        """Only an odd vintage's count. The book's curve is already a mean over the others."""
+        at, chances = self._places(fit), np.zeros((len(self.oldest), 1, 1))
+        for year, chance in self.odd_vintages.items():
+            if (segment := self.of_vintage(float(year))) is not None:
+                chances[segment] = chance
+        return replace(self, covariances=chances * fit.covariance[at[:, :, None], at[:, None, :]])
+
     def matrix(self, contract: Ints, age: Floats) -> sparse.csr_array:
+        row, segment, positions = self._positions(contract, age)
+        columns = segment[:, None] + len(self.oldest) * np.arange(len(_SHAPES), dtype=np.int32)
+        starts = len(_SHAPES) * np.r_[0, np.cumsum(np.bincount(row, minlength=len(age)))]
+        entries = positions.ravel(), columns.ravel(), starts.astype(np.int32)
+        return sparse.csr_array(entries, (len(age), len(_SHAPES) * len(self.oldest)))
+
+    def mean_factor(self, contract: Ints, age: Floats) -> Floats:
+        """The mean rate over the rate at the mean slopes, which is lognormal.
+
+        A slope that is too steep adds more claims than one that is too gentle takes away. That
+        counts where an uncertain slope is carried years past the ages seen.
+        """
+        row, segment, positions = self._positions(contract, age)
+        variances = np.einsum("si,sij,sj->s", positions, self.covariances[segment], positions)
+        return np.exp(sum_by(row, variances, len(age)) / 2)
+
+    def _places(self, fit: Fit) -> Ints:
+        """Where the slopes lie among a fit's values, by segment and shape."""
+        spans = [fit.terms[term.name].span for term in self.terms()]
+        return np.r_[np.zeros(0, int), *spans].reshape(len(_SHAPES), -1).T
+
+    def _positions(self, contract: Ints, age: Floats) -> tuple[Ints, Ints, Floats]:
+        """Each row with each of its segments, and `_from_pivot`."""
         columns = self.columns[contract]
-        row, column = np.nonzero(columns >= 0)[0], columns[columns >= 0].astype(np.int32)
-        starts = np.r_[0, np.cumsum((columns >= 0).sum(axis=1))].astype(np.int32)
-        blocks = []
-        for scale, (_, _, reach) in zip((np.log1p, np.positive), _SHAPES.values(), strict=True):
-            position = levelled_off(scale(age)[row], scale(self.oldest)[column], reach)
-            position -= scale(self.mean_age)[column]
-            blocks.append(
-                sparse.csr_array((position, column, starts), (len(age), len(self.oldest)))
-            )
-        return sparse.hstack(blocks, format="csr")
+        row, segment = np.nonzero(columns >= 0)[0], columns[columns >= 0].astype(np.int32)
+        return row, segment, self._from_pivot(segment, age[row])
+
+    def _from_pivot(self, segment: Ints, age: Floats) -> Floats:
+        """How far an age is from its segment's mean, on the scale of each shape."""
+        scales = zip((np.log1p, np.positive), _SHAPES.values(), strict=True)
+        return np.column_stack(
+            [
+                levelled_off(scale(age), scale(self.oldest)[segment], reach)
+                - scale(self.mean_age)[segment]
+                for scale, (_, _, reach) in scales
+            ]
+        )

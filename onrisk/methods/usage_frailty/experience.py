@@ -8,31 +8,29 @@ import pandas as pd
 from onrisk.arrays import sum_by
 from onrisk.book.known import Book
 from onrisk.methods.usage_frailty.contract_effects import rating_factors
-from onrisk.methods.usage_frailty.fleet import Fleet
 from onrisk.methods.usage_frailty.likelihood import History
 from onrisk.methods.usage_frailty.model import ClaimModel, Parameters
 from onrisk.stats.regression.penalised import Fit
 from onrisk.stats.regression.rare_levels import rare_level_effects
 
 
-def fleet_experience(shard: tuple[Fleet, History], parameters: Parameters) -> pd.DataFrame:
+def fleet_experience(history: History, parameters: Parameters) -> pd.DataFrame:
     """A row a spell: `contract`, `when` (years after the valuation), and `actual` claims.
 
     `expected` is at a frailty of 1, and `expected_own` at the vehicle's. Like the `years` on risk,
     they count only what would be in the file by now.
     """
-    fleet, history = shard
     posterior, spells = history.posterior(parameters), history.spells
     weights = posterior.weights[history.owner] * history.reported[:, None]
     expected = weights * posterior.expected
     columns = {
         "when": (spells.opens + spells.closes) / 2,
-        "years": (weights * spells.exposure).sum(axis=1) * ~fleet.powertrain[spells.contract],
+        "years": (weights * spells.exposure).sum(axis=1) * ~history.powertrain[spells.contract],
         "actual": np.bincount(history.claim_spell, minlength=len(weights)),
         "expected": expected.sum(axis=1),
         "expected_own": (expected * posterior.frailty[history.owner]).sum(axis=1),
     }
-    contract = fleet.contracts[spells.contract].astype(np.int32)
+    contract = history.contracts[spells.contract].astype(np.int32)
     return pd.DataFrame(columns, dtype=np.float32).assign(contract=contract)
 
 

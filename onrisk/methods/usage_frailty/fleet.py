@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import log_softmax
 
-from onrisk.arrays import Flags, Floats, Ints
+from onrisk.arrays import Flags, Floats, Ints, members
 from onrisk.basis.pace import PaceSample
 from onrisk.basis.usage import has_usage_limits
 from onrisk.basis.vehicles import Vehicles
@@ -49,7 +49,7 @@ class Fleet:
 
 
 def fleets(book: Book, model: ClaimModel, vehicles: Vehicles) -> list[Fleet]:
-    """Shards of a fixed size, with vehicles dealt round so that all are about as much work."""
+    """Shards of a fixed size, in order of product, so that each bears on few of the values."""
     contracts, rows = book.contracts, book.warranties
     vehicle, origin = contracts["vehicle"].to_numpy(), book.term_origin
     claims = book.claims[book.claims["kind"] == WARRANTY]
@@ -61,10 +61,12 @@ def fleets(book: Book, model: ClaimModel, vehicles: Vehicles) -> list[Fleet]:
 
     shard = np.full(len(vehicles.age), -1)
     covered = np.unique(vehicle[rows])
+    product = contracts["product_index"].to_numpy()
+    covered = covered[np.argsort(product[vehicles.contract[covered]], kind="stable")]
     read = vehicles.trips.counts[covered] > 0
-    for members in (covered[read], covered[~read]):
-        count = max(-(-len(members) // _SHARD), 1)
-        shard[members] = shard.max() + 1 + np.arange(len(members)) % count
+    for alike in (covered[read], covered[~read]):
+        count = -(-len(alike) // _SHARD)
+        shard[alike] = shard.max() + 1 + np.arange(len(alike)) * count // len(alike)
 
     def fleet(own: Ints, claimed: Ints) -> Fleet:
         own = rows[own]
@@ -72,13 +74,13 @@ def fleets(book: Book, model: ClaimModel, vehicles: Vehicles) -> list[Fleet]:
         position = np.argsort(by_vehicle)[np.searchsorted(own, claimant[claimed])]
         powertrain = np.tile(np.arange(groups) > 0, len(own))
         own = np.repeat(own[by_vehicle], groups)
-        members, owner = np.unique(vehicle[own], return_inverse=True)
+        driven, owner = np.unique(vehicle[own], return_inverse=True)
         return Fleet(
-            vehicles.take(members),
-            pace_matrix[members],
+            vehicles.take(driven),
+            pace_matrix[driven],
             own,
             owner,
-            contracts["product_index"].to_numpy()[own],
+            product[own],
             powertrain,
             contracts["valuation_age"].to_numpy()[own],
             origin[own],
@@ -91,7 +93,7 @@ def fleets(book: Book, model: ClaimModel, vehicles: Vehicles) -> list[Fleet]:
 
     count = int(shard.max()) + 1
     return list(
-        map(fleet, _members(shard[vehicle[rows]], count), _members(shard[vehicle[claimant]], count))
+        map(fleet, members(shard[vehicle[rows]], count), members(shard[vehicle[claimant]], count))
     )
 
 
@@ -102,11 +104,6 @@ def _cover(book: Book, rows: Ints, powertrain: Flags) -> Cover:
     own = book.powertrain_cover.take(rows)
     names = (each.name for each in fields(Cover))
     return Cover(*(np.where(powertrain, getattr(own, name), getattr(rest, name)) for name in names))
-
-
-def _members(labels: Ints, count: int) -> list[Ints]:
-    order = np.argsort(labels, kind="stable")
-    return np.split(order, np.searchsorted(labels[order], np.arange(1, count)))
 
 
 @dataclass(frozen=True)

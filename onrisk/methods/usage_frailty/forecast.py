@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from onrisk.arrays import Floats, divide, sum_by
+from onrisk.arrays import Floats, Ints, divide, sum_by
 from onrisk.basis.cancellation import Cancellation
 from onrisk.basis.delay import ReportingDelay
 from onrisk.basis.severity import Severity
@@ -24,7 +24,6 @@ class Outlook:
     nodes: int
     usage_scale: float
     shock_mean: float
-    products: int
     past: Calendar
     future: Calendar
     delay: ReportingDelay
@@ -34,16 +33,20 @@ class Outlook:
 
 @dataclass(frozen=True)
 class FleetForecast:
-    """Parts of a `Forecast`; `dispersion` follows the rows of `past`."""
+    """Parts of a `Forecast`; `dispersion` follows the rows of `past`.
+
+    `slopes` are the gradient of cost in the model's values, for each of `products` and quarter.
+    """
 
     cells: pd.DataFrame
     past: pd.DataFrame
     fitted: pd.DataFrame
     dispersion: Floats
+    products: Ints
+    slopes: Floats
 
 
-def forecast_fleet(fleet: Fleet, outlook: Outlook) -> tuple[FleetForecast, Floats]:
-    """The forecast, and the gradient in the model's values of its cost by product and quarter."""
+def forecast_fleet(fleet: Fleet, outlook: Outlook) -> FleetForecast:
     model = outlook.model
     grid = lay_grid(fleet, model, outlook.nodes, usage_scale=outlook.usage_scale)
     window = windows(fleet, grid.paths)
@@ -52,7 +55,10 @@ def forecast_fleet(fleet: Fleet, outlook: Outlook) -> tuple[FleetForecast, Float
     spells = Spells.of(fleet, model, grid.paths, window, outlook.future)
     contract = spells.contract
 
-    on_paths = spells.expected(fleet.matrix, outlook.parameters) * outlook.shock_mean
+    age = np.maximum(fleet.today[contract] + (spells.opens + spells.closes) / 2, 0)
+    to_mean = outlook.shock_mean * model.time.slopes.mean_factor(fleet.contracts[contract], age)
+    log_rates = spells.log_rates(fleet.matrix, outlook.parameters)
+    on_paths = spells.expected(log_rates, outlook.parameters) * to_mean[:, None]
     on_paths *= posterior.frailty[fleet.owner[contract]]
     weighted = on_paths * posterior.weights[fleet.owner[contract]]
     total = np.maximum(weighted.sum(axis=1), 1e-300)
@@ -69,12 +75,12 @@ def forecast_fleet(fleet: Fleet, outlook: Outlook) -> tuple[FleetForecast, Float
         "cost": costs.sum(axis=1),
         "years": years,
     }
-    forecast = FleetForecast(
+    return FleetForecast(
         merge_groups(pd.DataFrame(cells)[total > 1e-12], fleet, means=["years"]),
         *_past(fleet, history, posterior, outlook),
         _dispersion(fleet, spells, on_paths, posterior, staying),
+        *_slopes(fleet, spells, costs, history, posterior, outlook),
     )
-    return forecast, _slopes(fleet, spells, costs, history, posterior, outlook)
 
 
 def claim_costs(fleet: Fleet, spells: Spells, outlook: Outlook, years: Floats) -> Floats:
@@ -146,22 +152,23 @@ def _slopes(
     history: History,
     posterior: Posterior,
     outlook: Outlook,
-) -> Floats:
+) -> tuple[Ints, Floats]:
     """A value moves cost through the future rate, and through each vehicle's posterior.
 
     The second is spread over quarters as the vehicle's cost is.
     """
     quarters, owner = len(outlook.future.edges) - 1, fleet.owner[spells.contract]
-    cell = fleet.product[spells.contract] * quarters + spells.quarter - 1
-    by_cell = membership(cell, outlook.products * quarters)
+    products, product = np.unique(fleet.product, return_inverse=True)
+    cell = product[spells.contract] * quarters + spells.quarter - 1
+    by_cell = membership(cell, len(products) * quarters)
     by_vehicle = membership(owner, len(posterior.weights))
     on_paths = by_vehicle @ costs
     totals = on_paths.sum(axis=1, keepdims=True)
     on_terms, on_claims = on_paths - posterior.weights * totals, on_paths / posterior.rate
     on_claims += on_terms * posterior.frailty
-    learned = history.derivatives(outlook.parameters, posterior, on_terms, on_claims, pooled=False)
+    learned = history.derivatives(outlook.parameters, posterior, on_terms, on_claims)
     shares = costs.sum(axis=1) / np.maximum(totals[owner, 0], 1e-300)
-    slopes = (by_cell * shares) @ by_vehicle.T @ learned
+    slopes = ((by_cell * shares) @ by_vehicle.T @ learned).toarray()
     direct = spells.scores(fleet.matrix, history.surface, costs, by_cell)
-    slopes[:, -direct.shape[1] :] += direct
-    return slopes.reshape(outlook.products, quarters, -1)
+    slopes[:, -direct.shape[1] :] += direct.toarray()
+    return products, slopes.reshape(len(products), quarters, -1)

@@ -15,12 +15,13 @@ import numpy as np
 from scipy import sparse
 from scipy.special import digamma, gammaln
 
-from onrisk.arrays import Floats, Ints
+from onrisk.arrays import Flags, Floats, Ints
 from onrisk.basis.delay import ReportingDelay
 from onrisk.basis.pace import PaceSample
 from onrisk.methods.usage_frailty.fleet import Fleet, PathGrid, lay_grid
 from onrisk.methods.usage_frailty.model import ClaimModel, Parameters
 from onrisk.methods.usage_frailty.spells import Calendar, Spells, claim_times, membership, windows
+from onrisk.stats.gram import gram, used_columns
 
 #: Not zero, so that a claim which no path covers still counts.
 _LOG_WEIGHT_OFF_COVER = -12.0
@@ -51,7 +52,7 @@ class History:
     """A fleet's past on a grid.
 
     `reported` is the share of each spell's claims that are in the file, and `unreported` the share
-    still to come. The rest fell before `claims_from`.
+    still to come. The rest fell before `claims_from`. `contracts` and `powertrain` are the fleet's.
     """
 
     spells: Spells
@@ -59,6 +60,8 @@ class History:
     unreported: Floats
     owner: Ints
     claim_spell: Ints
+    contracts: Ints
+    powertrain: Flags
     contract_matrix: sparse.csr_array
     surface: Floats
     sample: PaceSample
@@ -98,6 +101,8 @@ class History:
             observed - reported,
             fleet.owner[spells.contract],
             claim_spell,
+            fleet.contracts,
+            fleet.powertrain,
             fleet.matrix,
             model.surface.matrix(),
             grid.sample,
@@ -115,7 +120,8 @@ class History:
         spells, claimed, vehicles = self.spells, self.claim_spell, len(self.log_covered)
         log_prior = self.sample.log_density(parameters.pace) + self.log_weights
         prior, log_mass = _normalise(log_prior)
-        expected = spells.expected(self.contract_matrix, parameters)
+        log_rates = spells.log_rates(self.contract_matrix, parameters)
+        expected = spells.expected(log_rates, parameters)
         size, counts = 1 / parameters.frailty, np.bincount(self.owner[claimed], minlength=vehicles)
         shape, rate = size + counts[:, None], size + self._by_vehicle(self.reported) @ expected
 
@@ -127,56 +133,73 @@ class History:
         value = (
             log_total.sum()
             - (0 if self.is_read else log_mass.sum())
-            + spells.log_rates(self.contract_matrix, parameters)[claimed].sum()
+            + log_rates[claimed].sum()
             + np.sum(gammaln(size + counts) - gammaln(size) - counts * np.log(size))
         )
         return Posterior(float(value), prior, weights, shape, rate, expected)
 
     def derivatives(
-        self,
-        parameters: Parameters,
-        posterior: Posterior,
-        on_terms: Floats,
-        on_claims: Floats,
-        pooled: bool,
-    ) -> Floats:
-        """Σₖ on_terms · ∂ log(weight · Π rates) − on_claims · ∂Λ, by vehicle or pooled.
+        self, parameters: Parameters, posterior: Posterior, on_terms: Floats, on_claims: Floats
+    ) -> sparse.csr_array:
+        """Σₖ on_terms · ∂ log(weight · Π rates) − on_claims · ∂Λ, by vehicle.
 
         The frailty's variance, which is the last value, is left out.
         """
+        on_prior, on_spells = self._weights(posterior, on_terms, on_claims)
+        vehicles = self._by_vehicle(np.ones(len(self.owner)))
+        parts = [
+            self.sample.scores(parameters.pace, on_prior),
+            self.spells.scores(self.contract_matrix, self.surface, on_spells, vehicles),
+        ]
+        return sparse.hstack(parts, "csr")
+
+    def scores(self, parameters: Parameters, posterior: Posterior) -> sparse.csr_array:
+        """The gradient of each vehicle's log-likelihood."""
+        weights = posterior.weights
+        rest = self.derivatives(parameters, posterior, weights, weights * posterior.frailty)
+        of_frailty = sparse.csr_array(_frailty_scores(parameters, posterior)[:, None])
+        return sparse.hstack([rest, of_frailty], "csr")
+
+    def gradient(self, parameters: Parameters, posterior: Posterior) -> Floats:
+        """The sum of the `scores`, for much less work."""
+        weights = posterior.weights
+        on_prior, on_spells = self._weights(posterior, weights, weights * posterior.frailty)
+        return np.r_[
+            self.sample.gradient(parameters.pace, on_prior),
+            self.spells.gradient(self.contract_matrix, self.surface, on_spells),
+            _frailty_scores(parameters, posterior).sum(),
+        ]
+
+    def _weights(
+        self, posterior: Posterior, on_terms: Floats, on_claims: Floats
+    ) -> tuple[Floats, Floats]:
+        """The weights of the log density of pace, and of each spell's log rate, on each path."""
         on_prior = on_terms
         if not self.is_read:
             on_prior = on_terms - posterior.prior * on_terms.sum(axis=1, keepdims=True)
-        weights = on_claims.take(self.owner, axis=0)
-        weights *= posterior.expected
-        weights *= -self.reported[:, None]
-        np.add.at(weights, self.claim_spell, on_terms[self.owner[self.claim_spell]])
-        groups = None if pooled else self._by_vehicle(np.ones(len(self.owner)))
-        return np.hstack(
-            [
-                self.sample.scores(parameters.pace, on_prior, pooled),
-                self.spells.scores(self.contract_matrix, self.surface, weights, groups),
-            ]
-        )
-
-    def scores(self, parameters: Parameters, posterior: Posterior, pooled: bool) -> Floats:
-        """The gradient of the log-likelihood, by vehicle or pooled."""
-        weights, frailty, size = posterior.weights, posterior.frailty, 1 / parameters.frailty
-        by_path = 1 - frailty - np.log(posterior.rate / size)
-        by_size = digamma(posterior.shape[:, 0]) - digamma(size) + (weights * by_path).sum(axis=1)
-        rest = self.derivatives(parameters, posterior, weights, weights * frailty, pooled)
-        return np.column_stack([rest, -size * (by_size.sum() if pooled else by_size)])
+        on_spells = on_claims.take(self.owner, axis=0)
+        on_spells *= posterior.expected
+        on_spells *= -self.reported[:, None]
+        np.add.at(on_spells, self.claim_spell, on_terms[self.owner[self.claim_spell]])
+        return on_prior, on_spells
 
 
 def log_likelihood(history: History, parameters: Parameters) -> tuple[float, Floats]:
     posterior = history.posterior(parameters)
-    return posterior.log_likelihood, history.scores(parameters, posterior, pooled=True)[0]
+    return posterior.log_likelihood, history.gradient(parameters, posterior)
 
 
-def information(history: History, parameters: Parameters) -> tuple[Floats, Floats]:
-    """The outer product of the vehicles' scores (BHHH), and their sum."""
-    scores = history.scores(parameters, history.posterior(parameters), pooled=False)
-    return scores.T @ scores, scores.sum(axis=0)
+def information(history: History, parameters: Parameters) -> tuple[Ints, Floats, Floats]:
+    """The values that a fleet bears on, and the outer product (BHHH) and sum of their scores."""
+    used, scores = used_columns(history.scores(parameters, history.posterior(parameters)))
+    return used, gram(scores), scores.sum(axis=0)
+
+
+def _frailty_scores(parameters: Parameters, posterior: Posterior) -> Floats:
+    """By vehicle, in the log of the frailty's variance."""
+    size = 1 / parameters.frailty
+    by_path = posterior.weights * (1 - posterior.frailty - np.log(posterior.rate / size))
+    return -size * (digamma(posterior.shape[:, 0]) - digamma(size) + by_path.sum(axis=1))
 
 
 def _normalise(log_terms: Floats) -> tuple[Floats, Floats]:

@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from onrisk.arrays import Floats, divide, sum_by
+from onrisk.arrays import FOUR_DIGITS, SIX_DIGITS, Floats, divide, rounded, sum_by
 from onrisk.basis.bundle import Basis
 from onrisk.basis.calendar_effects import LevelHistory
 from onrisk.basis.declared import event_scale, with_factors
@@ -22,15 +22,15 @@ from onrisk.methods.usage_frailty.experience import fleet_experience, with_segme
 from onrisk.methods.usage_frailty.fleet import fleets
 from onrisk.methods.usage_frailty.forecast import FleetForecast, Outlook, forecast_fleet
 from onrisk.methods.usage_frailty.model import ClaimModel
-from onrisk.methods.usage_frailty.reporting import cautions, fitted_assumptions
+from onrisk.methods.usage_frailty.reporting import cautions, fitted_assumptions, odd_vintages
 from onrisk.methods.usage_frailty.spells import Calendar
 from onrisk.settings.root import Settings
 from onrisk.stats.regression.penalised import Fit, maximise
 from onrisk.stats.regression.priors import centre_of, spans
 
-_BATCH = 32
 _MOST_IMBALANCE = 4.0  # Poisson standard errors
 _ROUGH, _FINE = 3.0, 0.1  # tolerances
+_FOLLOWED = 1500, 20_000  # the fewest and most vehicles to which the wander is fitted
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,8 @@ class UsageFrailty(Method):
         model = ClaimModel.of(book, basis.usage, basis.severity)
         rough, experience = _fit(book, basis, model, vehicles, nodes, None, _ROUGH)
         usage = model.usage.with_values(model.layout().parameters(rough.values).pace)
-        usage, settled = usage.with_wander(book, vehicles, max(len(vehicles.age) // 10, 1500))
+        followed = int(np.clip(len(vehicles.age) // 10, *_FOLLOWED))
+        usage, settled = usage.with_wander(book, vehicles, followed)
         model, rare = with_segments(replace(model, usage=usage), book, experience, rough)
         fit, experience = _fit(book, basis, model, vehicles, nodes, rough, _FINE)
         if not (fit.converged and _is_balanced(experience)):
@@ -70,15 +71,19 @@ class UsageFrailty(Method):
             )
         calendar = model.time.calendar
         fit = calendar.mean_of_explanations(fit)
-        model = replace(model, usage=usage.with_values(model.layout().parameters(fit.values).pace))
+        model = replace(
+            model,
+            usage=usage.with_values(model.layout().parameters(fit.values).pace),
+            time=replace(model.time, slopes=model.time.slopes.with_errors(fit)),
+        )
         notes = usage_notes(book, usage, vehicles) + cautions(book, experience, fit)
-        notes += calendar.notes(book, fit, "The claim rate")
+        notes += calendar.notes(book, fit, "The claim rate") + odd_vintages(book, model, fit)
         if not settled:
             notes.append("The fit of how usage wanders did not converge.")
         return cls(
             model,
             fit.values,
-            fit.errors,
+            rounded(fit.errors, FOUR_DIGITS),
             fit.alternatives,
             calendar.noise_sd(fit),
             calendar.history(fit, int(experience["actual"].sum())),
@@ -97,17 +102,12 @@ class UsageFrailty(Method):
 
     def forecast(self, book: Book, basis: Basis, usage_scale: float = 1.0) -> Forecast:
         outlook = self._outlook(book, basis, usage_scale)
-        shards, parts, slopes = fleets(book, self.model, Vehicles.of(book)), [], np.zeros(1)
-        # In batches, since each shard's slopes are products × quarters × values.
-        for at in range(0, len(shards), _BATCH):
-            for part, slope in basis.pool.map(forecast_fleet, shards[at : at + _BATCH], outlook):
-                parts.append(part)
-                slopes = slopes + slope
+        parts = basis.pool.map(forecast_fleet, fleets(book, self.model, Vehicles.of(book)), outlook)
         cells = _in_order([part.cells for part in parts])
         fitted = pd.concat([part.fitted for part in parts])
         return Forecast(
             cells,
-            self._risk(book, basis, cells, parts, slopes),
+            self._risk(book, basis, cells, parts),
             basis.severity.trend,
             basis.severity.trend_sd,
             past=_in_order([part.past for part in parts]),
@@ -121,7 +121,9 @@ class UsageFrailty(Method):
         outlook = self._outlook(book, basis, 1.0)
         cells = _in_order(basis.pool.map(fleet_baseline, shards, outlook, plain))
         balance = cells["fitted_claims"].sum() / cells["claims"].sum()
-        return cells.assign(claims=cells["claims"] * balance, cost=cells["cost"] * balance)
+        cells[["claims", "cost"]] *= balance
+        figures = cells.drop(columns=["contract", "quarter"]).items()
+        return cells.assign(**{str(name): rounded(values, SIX_DIGITS) for name, values in figures})
 
     def _outlook(self, book: Book, basis: Basis, usage_scale: float) -> Outlook:
         return Outlook(
@@ -130,7 +132,6 @@ class UsageFrailty(Method):
             2 * self.nodes + 5,
             usage_scale,
             float(np.exp(self.calendar_sd**2 / 2)),
-            len(book.products),
             Calendar.past(book, self.model),
             Calendar.future(book),
             basis.delay,
@@ -139,17 +140,14 @@ class UsageFrailty(Method):
         )
 
     def _risk(
-        self,
-        book: Book,
-        basis: Basis,
-        cells: pd.DataFrame,
-        parts: list[FleetForecast],
-        slopes: Floats,
+        self, book: Book, basis: Basis, cells: pd.DataFrame, parts: list[FleetForecast]
     ) -> Risk:
-        """By the delta method. `slopes` are those of cost by product and quarter, in the values."""
+        """By the delta method, from the slopes in the values of cost by product and quarter."""
         dispersion = np.zeros(len(book.contracts))
+        slopes = np.zeros((len(book.products), book.future_quarters, len(self.values) - 1))
         for part in parts:
             dispersion[part.past["contract"]] = part.dispersion
+            slopes[part.products] += part.slopes
         contract, quarter, cost = (
             cells[name].to_numpy() for name in ("contract", "quarter", "cost")
         )
@@ -171,7 +169,7 @@ class UsageFrailty(Method):
                 slopes[..., places[name].start] += by_cell(cost * within)
 
         costs = by_cell(cost)
-        loadings = divide(slopes @ self.errors[:-1], costs[..., None])
+        loadings = divide(slopes, costs[..., None]) @ self.errors[:-1]
         factors = np.exp(
             divide(self.alternatives[:, :-1] @ slopes.sum(axis=1).T, costs.sum(axis=1))
         )
@@ -190,28 +188,29 @@ def _fit(
 ) -> tuple[Fit, pd.DataFrame]:
     """The fit, and the book's experience against it."""
     layout, terms, shards = model.layout(), model.terms(), fleets(book, model, vehicles)
-    histories = basis.pool.map(
-        likelihood.History.for_fit, shards, model, Calendar.past(book, model), basis.delay, nodes
-    )
     guess, places = centre_of(terms), spans(terms)
     guess[: len(model.usage.values)] = model.usage.values
     by_quarter = np.r_[*(places[term.name] for term in model.time.calendar.terms())]
-    with basis.pool.hold(histories) as over:
+    past = Calendar.past(book, model)
+    with basis.pool.hold(
+        shards, likelihood.History.for_fit, model, past, basis.delay, nodes
+    ) as over:
 
         def objective(values: Floats) -> tuple[float, Floats]:
             parts = over(likelihood.log_likelihood, layout.parameters(values))
             return sum(value for value, _ in parts), np.sum([slope for _, slope in parts], axis=0)
 
         def information(values: Floats) -> Floats:
-            parts = over(likelihood.information, layout.parameters(values))
-            outer, gradient = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
+            outer, gradient = np.zeros((len(values), len(values))), np.zeros(len(values))
+            for used, own, scores in over(likelihood.information, layout.parameters(values)):
+                outer[np.ix_(used, used)] += own
+                gradient[used] += scores
             # Scores count a quarter's actual claims. In one with hardly any, count the expected.
             outer[by_quarter, by_quarter] += np.maximum(-gradient[by_quarter], 0)
             return outer + _silent_groups(gradient, places) if model.time.two_groups else outer
 
         fit = maximise(objective, information, terms, start or guess, tolerance)
-    pairs = list(zip(shards, histories, strict=True))
-    return fit, pd.concat(basis.pool.map(fleet_experience, pairs, layout.parameters(fit.values)))
+        return fit, pd.concat(over(fleet_experience, layout.parameters(fit.values)))
 
 
 def _silent_groups(gradient: Floats, places: dict[str, slice]) -> Floats:

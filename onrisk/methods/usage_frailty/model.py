@@ -49,13 +49,14 @@ class ClaimModel:
         rows = book.warranties
         cover, today = book.cover.take(rows), book.contracts["valuation_age"].to_numpy()[rows]
         years = np.maximum(np.minimum(cover.latest_end, today) - cover.earliest_start, 0).sum()
-        years *= 1 if book.powertrain_cover is None else 2
+        two_groups = book.powertrain_cover is not None
+        years *= 1 + two_groups
         claims = book.claims[book.claims["kind"] == WARRANTY]
         return cls(
             usage,
             ContractEffects.of(book, rows),
             TimeEffects.of(book, rows, claims, severity),
-            Surface.of(claims, usage.design.typical, usage.vehicles_read > 0),
+            Surface.of(claims, usage.design.typical, usage.vehicles_read > 0, two_groups),
             float(np.log(len(claims) / max(years, 0.01))),
         )
 

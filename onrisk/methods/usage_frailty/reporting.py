@@ -18,6 +18,7 @@ _FEW_CLAIMS = 300
 _FEW_OF_A_PRODUCT = 30
 _MOST_NAMED = 3
 _CURVE_POINTS = 13
+_LIKELY = 0.8
 
 
 def fitted_assumptions(book: Book, model: ClaimModel, fit: Fit) -> pd.DataFrame:
@@ -71,6 +72,27 @@ def _curve(term: str, wear: Wear, unit: float, fit: Fit) -> pd.DataFrame:
     basis = linear_spline_basis(wear.position(levels / unit), wear.knots)
     matrix[:, fit.terms[term].span] = basis.toarray()
     return assumption_rows("frequency", term, list(levels), fit.mapped(term, matrix))
+
+
+def odd_vintages(book: Book, model: ClaimModel, fit: Fit) -> list[str]:
+    """Each vintage that is far from its neighbours, and has much of its cover at ages not seen."""
+    slopes, notes = model.time.slopes, []
+    year = book.contracts["in_service_date"].dt.year.to_numpy()
+    chances, effects = fit.terms["vintage"].probabilities, fit["vintage"]
+    for vintage, chance, effect in zip(model.contract.vintages, chances, effects, strict=True):
+        own = book.warranties[year[book.warranties] == vintage]
+        if chance < _LIKELY or not len(own) or (segment := slopes.of_vintage(vintage)) is None:
+            continue
+        seen, last = slopes.oldest[segment], np.quantile(book.cover.latest_end[own], 0.9)
+        if last > seen + 1:
+            growth = slopes.log_growth(segment, last, fit)
+            notes.append(
+                f"Vehicles new in {vintage:.0f} claim {np.exp(effect):.1f} times as often as their "
+                f"neighbours, and have been seen only to {seen:.1f} years old. The reserve takes "
+                f"that to be {np.exp(effect + growth):.1f} times at {last:.0f} years, which is "
+                "mostly extrapolated. If you know of a defect that grows, declare an event."
+            )
+    return notes
 
 
 def cautions(book: Book, experience: pd.DataFrame, fit: Fit) -> list[str]:

@@ -81,47 +81,55 @@ class Spells:
             fleet.cover.opening_age[contract],
             fleet.cover.term_age[contract],
         )
-        cells = model.surface.cells(*_usage_and_pace(fleet, paths, contract, spans.age))
+        usage, pace = _usage_and_pace(fleet, paths, contract, spans.age)
+        cells = model.surface.cells(usage, pace, spans.powertrain)
         exposure = np.maximum(leaves - enters, 0)
-        return cls(contract, quarter, opens, closes, exposure, cells, model.time.matrix(spans))
+        matrix = model.time.matrix(spans)
+        matrix.indices, matrix.indptr = sparse.safely_cast_index_arrays(matrix, np.int32)
+        return cls(contract, quarter, opens, closes, exposure, cells, matrix)
 
     def log_rates(self, contract_matrix: sparse.csr_array, parameters: Parameters) -> Floats:
         """Each spell's log claim rate, but for the surface and the frailty."""
         by_contract = contract_matrix @ parameters.contract
         return by_contract[self.contract] + self.matrix @ parameters.time
 
-    def expected(self, contract_matrix: sparse.csr_array, parameters: Parameters) -> Floats:
+    def expected(self, log_rates: Floats, parameters: Parameters) -> Floats:
         """Claims on each path, at a frailty of 1."""
         claims = parameters.cell_rates.take(self.cells)
         claims *= self.exposure
-        claims *= np.exp(self.log_rates(contract_matrix, parameters))[:, None]
+        claims *= np.exp(log_rates)[:, None]
         return claims
+
+    def gradient(
+        self, contract_matrix: sparse.csr_array, surface: Floats, weights: Floats
+    ) -> Floats:
+        """Σ weights · ∂ log rate / ∂ values, over all spells and paths."""
+        totals = weights @ np.ones(weights.shape[1])
+        by_contract = np.bincount(self.contract, totals, contract_matrix.shape[0])
+        by_cell = np.bincount(self.cells.ravel(), weights.ravel(), len(surface))
+        return np.r_[by_contract @ contract_matrix, totals @ self.matrix, by_cell @ surface]
 
     def scores(
         self,
         contract_matrix: sparse.csr_array,
         surface: Floats,
         weights: Floats,
-        groups: sparse.csr_array | None,
-    ) -> Floats:
-        """Σ weights · ∂ log rate / ∂ values, over the spells in each row of `groups`, or all."""
-        paths, contracts = weights.shape[1], contract_matrix.shape[0]
-        totals = weights @ np.ones(paths)
-        if groups is None:
-            by_contract = np.bincount(self.contract, totals, contracts)
-            by_cell = np.bincount(self.cells.ravel(), weights.ravel(), len(surface))
-            pooled = by_contract @ contract_matrix, totals @ self.matrix, by_cell @ surface
-            return np.hstack(pooled)[None]
+        groups: sparse.csr_array,
+    ) -> sparse.csr_array:
+        """The same, over the spells in each row of `groups`."""
 
         def gather(data: Floats, columns: Ints, width: int) -> sparse.csr_array:
             entries = (data.ravel(), columns.ravel(), groups.indptr * data.shape[1])
             return sparse.csr_array(entries, shape=(groups.shape[0], width))
 
-        rows = groups.indices
-        of_contracts = gather(totals[rows, None], self.contract[rows], contracts) @ contract_matrix
-        of_time = gather(totals[rows, None], rows, len(totals)) @ self.matrix
-        of_surface = gather(weights[rows], self.cells[rows], len(surface)) @ surface
-        return np.hstack([of_contracts.toarray(), of_time.toarray(), of_surface])
+        rows, contracts = groups.indices, contract_matrix.shape[0]
+        totals = (weights @ np.ones(weights.shape[1]))[rows, None]
+        parts = [
+            gather(totals, self.contract[rows], contracts) @ contract_matrix,
+            gather(totals, rows, len(weights)) @ self.matrix,
+            sparse.csr_array(gather(weights[rows], self.cells[rows], len(surface)) @ surface),
+        ]
+        return sparse.hstack(parts, "csr")
 
 
 def _quarters(

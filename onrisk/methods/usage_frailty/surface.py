@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from onrisk.arrays import Floats, Ints
+from onrisk.arrays import Flags, Floats, Ints
 from onrisk.stats.regression.priors import Prior, Term
 from onrisk.stats.regression.splines import levelled_off, linear_spline_basis
 
@@ -50,47 +50,62 @@ class Surface:
 
     Usage is counted in years of `typical` driving. Pace is the present owner's usage over the
     slowing clock. The last term also takes up any error in the slowing. With no `wear`, which is
-    for want of readings, the surface is flat.
+    for want of readings, the surface is flat. With `two_groups` of components, each has cells of
+    its own, and the powertrain's surface tilts against the rest's: it fails more by distance.
     """
 
     typical: float
     wear: Wear | None
+    two_groups: bool = False
 
     @classmethod
-    def of(cls, claims: pd.DataFrame, typical: float, any_readings: bool) -> Self:
+    def of(cls, claims: pd.DataFrame, typical: float, any_readings: bool, two_groups: bool) -> Self:
         usage = (claims["odometer"] / typical).fillna(claims["age"])
-        return cls(typical, Wear.of(usage) if any_readings else None)
+        return cls(typical, Wear.of(usage) if any_readings else None, two_groups)
 
     def terms(self) -> list[Term]:
         if self.wear is None:
             return []
         priors = Prior.line(PACE_KNOTS, sd=0.5), Prior.second_order_walk(PACE_KNOTS, sd=0.2)
+        tilts = [Term("powertrain by usage and pace", (Prior.fixed(2, sd=0.4),))]
         return [
             self.wear.term("usage"),
             Term("hard driving", priors, _PACE_EXPONENT * PACE_KNOTS),
             Term("hard driving by age", (Prior.fixed(sd=0.2),)),
+            *(tilts if self.two_groups else ()),
         ]
 
-    def cells(self, usage: Floats, pace: Floats) -> Ints:
+    def cells(self, usage: Floats, pace: Floats, powertrain: Flags) -> Ints:
+        """By spell and path; `powertrain` is by spell."""
         row = np.log1p(usage / self.typical, dtype=np.float32) * (_USAGES / _MOST_USAGE)
         column = np.log(pace / self.typical + 1e-9, dtype=np.float32) / _WIDEST_PACE + 1
         column = np.clip(column * (_PACES / 2), 0, _PACES - 1).astype(np.int16)
-        return np.minimum(row, _USAGES - 1).astype(np.int16) * _PACES + column
+        row = np.minimum(row, _USAGES - 1).astype(np.int16)
+        return (row + np.int16(_USAGES) * powertrain[:, None]) * _PACES + column
 
     def odometers(self) -> Floats:
         """The usage at the centre of each cell."""
-        rows = np.repeat(np.arange(_USAGES) + 0.5, _PACES)
+        rows = self._places()[1] + 0.5
         return self.typical * np.expm1(rows / _USAGES * _MOST_USAGE)
 
     def matrix(self) -> Floats:
         """The terms' columns at the centre of each cell."""
+        group, _, column = self._places()
         if self.wear is None:
-            return np.zeros((_USAGES * _PACES, 0))
-        usage, column = self.odometers() / self.typical, np.tile(np.arange(_PACES) + 0.5, _USAGES)
-        pace = (2 * column / _PACES - 1) * _WIDEST_PACE
+            return np.zeros((len(group), 0))
+        usage = self.odometers() / self.typical
+        pace = (2 * (column + 0.5) / _PACES - 1) * _WIDEST_PACE
         age = self.wear.position(usage / np.exp(pace)) - np.log1p(self.wear.seen / 3)
         curves = (
             linear_spline_basis(self.wear.position(usage), self.wear.knots),
             linear_spline_basis(pace, PACE_KNOTS),
         )
-        return np.column_stack([*(curve.toarray() for curve in curves), age * pace])
+        columns = [*(curve.toarray() for curve in curves), age * pace]
+        if self.two_groups:
+            worn = self.wear.position(usage) - np.log1p(self.wear.seen / 2)
+            columns += [(group - 0.5) * worn, (group - 0.5) * pace]
+        return np.column_stack(columns)
+
+    def _places(self) -> Ints:
+        """Each cell's group, row of usage and column of pace."""
+        return np.indices((1 + self.two_groups, _USAGES, _PACES)).reshape(3, -1)

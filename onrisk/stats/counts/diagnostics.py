@@ -10,7 +10,8 @@ from scipy.special import chdtrc
 
 from onrisk.arrays import Flags, Floats, Ints
 from onrisk.blas import one_blas_thread
-from onrisk.stats.counts.regression import Matrix, Regression, gram
+from onrisk.stats.counts.regression import Matrix, Regression
+from onrisk.stats.gram import gram
 
 
 @dataclass(frozen=True)

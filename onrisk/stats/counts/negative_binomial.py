@@ -14,11 +14,11 @@ from onrisk.stats.counts.regression import (
     Matrix,
     Regression,
     degrees_of_freedom,
-    gram,
     invert,
     maximise,
     prior_precision,
 )
+from onrisk.stats.gram import gram
 
 
 @one_blas_thread()

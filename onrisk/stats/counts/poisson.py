@@ -17,10 +17,10 @@ from onrisk.stats.counts.regression import (
     Matrix,
     Regression,
     degrees_of_freedom,
-    gram,
     invert,
     maximise,
 )
+from onrisk.stats.gram import gram
 
 
 @dataclass(frozen=True)

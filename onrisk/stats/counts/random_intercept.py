@@ -23,12 +23,11 @@ from onrisk.stats.counts.regression import (
     Matrix,
     Regression,
     degrees_of_freedom,
-    gram,
     invert,
     maximise,
     prior_precision,
-    scale_rows,
 )
+from onrisk.stats.gram import gram, scale_rows
 
 _NODES = 25
 _BLOCK = 2048  # groups integrated at a time, so that their nodes stay in the processor's cache

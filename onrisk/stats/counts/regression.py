@@ -11,6 +11,8 @@ from scipy import sparse
 from onrisk.arrays import Floats
 from onrisk.blas import one_blas_thread
 from onrisk.errors import CannotFitError
+from onrisk.stats.gram import gram
+from onrisk.stats.gram import scale_rows as scale_rows  # released from here
 
 Matrix: TypeAlias = Floats | sparse.csr_array
 
@@ -55,7 +57,7 @@ def fit_least_squares(
     """Fit y = Xβ + ε with ε ~ N(0, σ²); the prior of β has variance σ² / `precision`."""
     matrix, values = sparse.csr_array(design), np.asarray(response, dtype=float)
     prior = prior_precision(precision, matrix.shape[1])
-    unscaled = invert(gram(matrix, np.ones(len(values))) + np.diag(prior))
+    unscaled = invert(gram(matrix) + np.diag(prior))
     coefficients = unscaled @ (matrix.T @ values)
     degrees = degrees_of_freedom(unscaled, prior)
     spare = len(values) - degrees.sum()
@@ -102,16 +104,6 @@ def maximise(
             raise CannotFitError("the fit did not converge: no step raises the likelihood")
         point = trial
     raise CannotFitError(f"the fit did not converge in {_MAX_ITERATIONS} iterations")
-
-
-def gram(design: sparse.csr_array, weights: Floats) -> Floats:
-    """X′ diag(weights) X."""
-    return (design.T @ scale_rows(design, weights)).toarray()
-
-
-def scale_rows(design: sparse.csr_array, weights: Floats) -> sparse.csr_array:
-    data = design.data * np.repeat(weights, np.diff(design.indptr))
-    return sparse.csr_array((data, design.indices, design.indptr), shape=design.shape)
 
 
 def invert(information: Floats) -> Floats:

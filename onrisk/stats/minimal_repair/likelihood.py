@@ -102,11 +102,10 @@ class RepairLikelihood:
     def of(cls, history: RepairHistory, cells: int, rectangles: Rectangles = "to_limit") -> Self:
         grid, claims = PlaneGrid.over(history.regions, cells), history.claims
         groups = int(history.group.max()) + 1
-        coverage = np.zeros((groups, cells, cells))
-        for spells, vehicle, chance in history.seen_spells(rectangles):
-            coverage += chance * grid.coverage(spells, history.group[vehicle], groups)
+        seen = history.seen_spells(rectangles)
+        coverage = grid.coverage(((at, history.group[of], share) for at, of, share in seen), groups)
         counts = np.bincount(history.group[claims.vehicle], minlength=groups).astype(float)
-        return cls(grid, np.maximum(coverage, 0.0), counts, claims.age, claims.usage)
+        return cls(grid, coverage, counts, claims.age, claims.usage)
 
     def coarse(self, merge: int, most_claims: int) -> Self:
         """A cheap stand-in, with `merge`² cells made one and an even sample of the claims."""

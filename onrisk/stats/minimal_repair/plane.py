@@ -1,6 +1,6 @@
 """The plane of age and usage: where each vehicle is covered, and a grid to integrate on."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields, replace
 from typing import Self
 
@@ -74,18 +74,20 @@ class PlaneGrid:
         terms = (weight * table[node] for node, weight in self._nodes(regions))
         return sum(terms, np.zeros(len(regions)))
 
-    def coverage(self, regions: Regions, group: Ints, groups: int) -> Floats:
+    def coverage(self, parts: Iterable[tuple[Regions, Ints, float]], groups: int) -> Floats:
         """How many of each group's regions lie over each cell, as (groups, cells, cells).
 
-        Its product with the cells' masses is the group's sum of `integrate`.
+        A part is some regions, their groups, and what each counts for. The product with the cells'
+        masses is the group's sum of `integrate`.
         """
         side = self.cells + 1
         weights = np.zeros(groups * side**2)
-        for node, weight in self._nodes(regions):
-            weights += np.bincount(group * side**2 + node, weight, len(weights))
+        for regions, group, share in parts:
+            for node, weight in self._nodes(regions):
+                np.add.at(weights, group * side**2 + node, share * weight)
         above = weights.reshape(groups, side, side)[:, :0:-1, :0:-1].cumsum(axis=1).cumsum(axis=2)
         # What is left of cancelling corners must not multiply the mass of a cell far from cover.
-        return np.where(above > 1e-7, above, 0.0)[:, ::-1, ::-1]
+        return np.where(above > 1e-7, above, 0.0)[:, ::-1, ::-1].copy()
 
     def _nodes(self, regions: Regions) -> Iterator[tuple[Ints, Floats]]:
         """The flat nodes and signed bilinear weights of every corner."""

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from onrisk.arrays import Floats, Ints
+from onrisk.stats.gram import scale_rows
 from onrisk.stats.regression.splines import linear_spline_basis
 
 MOST_LEVELS = 60  # with a column each, which bounds a fit's size; see `rare_levels` for the rest
@@ -28,7 +29,7 @@ class Factor:
         if pd.api.types.is_numeric_dtype(values) and len(seen):
             knots = np.quantile(seen, np.linspace(0.01, 0.99, MOST_KNOTS), method="nearest")
             return cls(name, knots=tuple(map(float, np.unique(knots))))
-        commonest = seen.value_counts().sort_index().nlargest(MOST_LEVELS)
+        commonest = seen.astype("str").value_counts().sort_index().nlargest(MOST_LEVELS)
         return cls(name, levels=tuple(sorted(map(str, commonest.index))))
 
     @property
@@ -37,18 +38,22 @@ class Factor:
 
     def codes(self, values: pd.Series) -> Ints:
         """Each value's position in `levels`; −1 for a blank, rare or unseen one."""
-        return pd.Index(self.levels, dtype="str").get_indexer(values.astype("str"))
+        codes, distinct = pd.factorize(values)
+        known = pd.Index(self.levels, dtype="str").get_indexer(distinct.astype("str"))
+        return np.append(known, -1)[codes]
 
     def matrix(self, values: pd.Series) -> sparse.csr_array:
         """Weights on the levels or knots, summing to 1 in a row; to 0 where nothing is known."""
         if self.knots:
             numbers = values.to_numpy(float)
             weights = linear_spline_basis(np.nan_to_num(numbers), np.array(self.knots))
-            return sparse.csr_array(weights * ~np.isnan(numbers)[:, None])
+            weights = scale_rows(weights, ~np.isnan(numbers))
+            weights.eliminate_zeros()
+            return weights
         codes = self.codes(values)
-        rows = np.flatnonzero(codes >= 0)
-        shape = (len(values), len(self.levels))
-        return sparse.csr_array((np.ones(len(rows)), (rows, codes[rows])), shape=shape)
+        starts = np.r_[0, np.cumsum(codes >= 0)].astype(np.int32)
+        entries = np.ones(starts[-1]), codes[codes >= 0].astype(np.int32), starts
+        return sparse.csr_array(entries, shape=(len(values), len(self.levels)))
 
 
 @dataclass(frozen=True)

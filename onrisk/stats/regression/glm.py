@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from onrisk.arrays import Flags, Floats
+from onrisk.stats.gram import gram
 from onrisk.stats.regression.penalised import Fit, maximise
 from onrisk.stats.regression.priors import Prior, Term, centre_of
 
@@ -141,7 +142,7 @@ def fit_regression(
             return -likelihood.loss(predictor), likelihood.derivatives(predictor)[0] @ design
 
     def information(values: Floats) -> Floats:
-        return _gram(design, likelihood.derivatives(offset + design @ values)[1])
+        return gram(design, likelihood.derivatives(offset + design @ values)[1])
 
     likelihood = likelihood.rescaled(offset + design @ centre_of(terms), 1.0)
     fit = maximise(objective, information, terms, tolerance=max(tolerance, 1.0))
@@ -153,18 +154,6 @@ def fit_regression(
         if settled:
             break
     return replace(fit, dispersion=likelihood.dispersion)
-
-
-def _gram(design: Matrix, weight: Floats) -> Floats:
-    if isinstance(design, sparse.csr_array) and design.nnz < 0.05 * np.prod(design.shape):
-        return (design.T @ (design * weight[:, None]).tocsr()).toarray()
-    gram = np.zeros((design.shape[1],) * 2)
-    for start in range(0, len(weight), 8192):  # in blocks, to copy little and stay in cache
-        rows = slice(start, start + 8192)
-        block = design[rows].toarray() if isinstance(design, sparse.csr_array) else design[rows]
-        block = block * np.sqrt(weight[rows, None])
-        gram += block.T @ block
-    return gram
 
 
 def split_errors(typical: Floats, covariance: Floats, trend: int) -> tuple[float, Floats, Floats]:

@@ -24,6 +24,7 @@ Information = Callable[[Floats], Floats]
 _ROUNDS = 10
 _STEPS = 100
 _LONGEST_STEP = 1.0  # in any value; most are logarithms
+_SLIGHT_STEP = 0.05  # too short to be worth computing the information again
 #: Where claims are few their scores understate the information, and a variance could run away.
 _MOST_GROWTH, _WIDE_SD = 8.0, 0.4
 
@@ -108,10 +109,11 @@ def maximise(
     def evaluate(at: Floats) -> _Point:
         return _Point(at, *likelihood(centre + offset + root @ at))
 
-    point, converged = evaluate(coefficients), False
+    point, converged, informed_at = evaluate(coefficients), False, np.full(len(offset), np.inf)
     for attempt in range(_ROUNDS):
         fitted = offset + root @ point.at
-        hessian = information(centre + fitted)
+        if np.abs(fitted - informed_at).max() > min(_SLIGHT_STEP, tolerance / 2):
+            hessian, informed_at = information(centre + fitted), fitted
         curvature, pull = root.T @ hessian @ root, point.gradient + hessian @ fitted
         factor = _covariance_factor(curvature, _variances(priors, sds))
         moved = np.zeros(len(offset))

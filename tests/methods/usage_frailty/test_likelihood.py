@@ -40,7 +40,7 @@ def test_every_terms_gradient_matches_finite_differences(shard):
     values += rng.normal(0, 0.05, len(values))
     parameters = layout.parameters(values)
     gradient = log_likelihood(history, parameters)[1]
-    by_vehicle = history.scores(parameters, history.posterior(parameters), pooled=False)
+    by_vehicle = history.scores(parameters, history.posterior(parameters)).toarray()
     assert by_vehicle.sum(axis=0) == pytest.approx(gradient, abs=1e-8)
     for name, span in spans(model.terms()).items():
         step = np.zeros(len(values))

@@ -125,10 +125,12 @@ def test_harder_driving_adds_claims_under_a_time_limit_and_ends_cover_sooner_und
     assert harder.past["expected_cost"].sum() == pytest.approx(forecast.past["expected_cost"].sum())
 
 
-def test_the_figures_do_not_depend_on_workers_and_hardly_on_shards(monkeypatch):
+def test_the_figures_do_not_depend_on_workers_or_spilling_and_hardly_on_shards(monkeypatch):
     _, book, _, _, forecast = small()
     monkeypatch.setattr(fleet, "_SHARD", 500)
-    one, three = run(book)[2], run(book, workers=3)[2]
+    one = run(book)[2]
+    monkeypatch.setattr("onrisk.pool._MOST_IN_MEMORY", 1)
+    three = run(book, workers=3)[2]
     pd.testing.assert_frame_equal(one.cells, three.cells, check_exact=True)
     assert (one.risk.loadings == three.risk.loadings).all()
     assert total(one) == pytest.approx(total(forecast), rel=1e-6)

@@ -135,7 +135,11 @@ def test_a_vintage_that_fails_ever_faster_is_forecast_to():
     book = book_where(
         lambda claims: np.where(claims["vintage"] == 2022, multiple(claims["age"]), 1)
     )
-    cells = run(book)[1].cells.query("quarter <= 2")
+    method, forecast = run(book)
+    assert [note[:20] for note in method.notes if "extrapolated" in note] == [
+        "Vehicles new in 2022"
+    ]
+    cells = forecast.cells.query("quarter <= 2")
     bad = book.contracts["in_service_date"].dt.year.to_numpy() == 2022
     ages = book.contracts["valuation_age"].to_numpy()[bad]
     expected = RATE * (multiple(ages + 0.5) - multiple(ages)).sum() / 0.65
