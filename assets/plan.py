@@ -53,7 +53,8 @@ def work_of(
 ) -> list[tuple[str, Quarter]]:
     """The planned steps, and those of earlier quarters that they will ask for.
 
-    It only tells how far a run has got: a step that is not listed is still made when asked for.
+    It guides the helpers, and tells how far a run has got. A step that is not listed is still
+    made when asked for.
     """
     work = [(name, quarter) for name in planned]
     openings = [OPENS_FROM[name] for name in planned if name in OPENS_FROM]
@@ -67,11 +68,11 @@ def work_of(
             for back in range(1, settings.backtest.quarters + 1)
             for name in earlier
         ]
-    # Only a quarter's own close runs the checks that do not block.
+    # An earlier quarter runs only the checks that its `book` asks for.
     return [
         (name, at)
         for name, at in work
-        if at == quarter or not (steps[name].checks and steps[name].optional)
+        if at == quarter or not steps[name].checks or name in steps["book"].deps
     ]
 
 

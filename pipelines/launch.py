@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from assets.plan import plan
+from assets.plan import plan, work_of
 from onrisk.errors import OnriskError
 from onrisk.quarters import Quarter
 from resources.dagster_home import (
@@ -27,6 +27,8 @@ def close_quarter(book: OpenBook, quarter: Quarter, select: str | None = None) -
     close = book.close
     planned = plan(close.steps, select, close.settings)
     if due := book.unpublished(quarter, planned):
+        # Helpers can begin while Dagster loads.
+        close.expect(work_of(close.steps, planned, quarter, close.settings))
         with close.progress.during(f"closing {quarter}"):
             _launch(book, quarter, due, select)
         return

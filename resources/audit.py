@@ -76,7 +76,12 @@ def recompute(
             (empty.folder(manifest) / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(store.folder(manifest) / name, empty.folder(manifest) / name)
     settings = validate_settings(publication.settings)
-    close = Close(catalogue, empty, sources, settings, local_pool(), progress)
+    with Close(catalogue, empty, sources, settings, local_pool(), progress) as close:
+        yield from _recomputed(store, publication, close)
+
+
+def _recomputed(store: Store, publication: Publication, close: Close) -> Iterator[Recomputed]:
+    empty = close.store
     tables = [name for name in publication.tables if name not in WORDS]
     signed = map(split_address, publication.manifests)
     close.expect((asset, quarter) for asset, quarter in signed if asset in close.steps)

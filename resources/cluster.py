@@ -10,7 +10,7 @@ from onrisk import __version__
 from onrisk.blas import one_blas_thread
 from onrisk.errors import BookError, OnriskError
 from onrisk.pool import Result, Shards
-from resources.compute import ComputePool
+from resources.compute import MOST_HELPERS, ComputePool
 from resources.engine.versions import library_versions, product_version
 
 CONNECT_SECONDS = 10
@@ -22,9 +22,14 @@ class ClusterPool(ComputePool):
         self._client = client
 
     @contextmanager
-    def hold(self, shards: Sequence[Any]) -> Iterator[Shards]:
+    def hold(
+        self, shards: Sequence[Any], prepare: Callable[..., Any] | None = None, *arguments: Any
+    ) -> Iterator[Shards]:
         """Shards go as tasks, not as scattered data: the scheduler can remake what a task made."""
         held = [self._submit(_keep, _Box(shard)) for shard in shards]
+        if prepare:
+            preparing = _Box((prepare, arguments, _versions()))
+            held = [self._submit(_apply, shard, preparing) for shard in held]
 
         def over(function: Callable[..., Result], /, *arguments: Any) -> list[Result]:
             call = _Box((function, arguments, _versions()))
@@ -32,11 +37,19 @@ class ClusterPool(ComputePool):
 
         yield over
 
-    def run_apart(
-        self, function: Callable[..., None], items: Sequence[Any], *arguments: Any
-    ) -> None:
-        call = _Box((function, arguments, _versions()))
-        self._gather([self._submit(_apply, _Box(item), call) for item in items])
+    @contextmanager
+    def helpers(
+        self, contracts: int, function: Callable[..., None], *arguments: Any
+    ) -> Iterator[None]:
+        """One worker is left for the shards of this process's own steps."""
+        first, *rest = arguments
+        call = _Box((function, rest, _versions()))
+        count = min(len(self._client.nthreads()) - 1, MOST_HELPERS)
+        futures = [self._submit(_apply, _Box(first), call) for _ in range(count)]
+        try:
+            yield
+        finally:
+            self._client.cancel(futures)
 
     def _submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
         return self._client.submit(function, *arguments, key=f"onrisk-{uuid.uuid4().hex}")

@@ -1,41 +1,52 @@
 """Where the work runs: on this machine's cores, or on a Dask cluster."""
 
+import logging
 import multiprocessing
 import os
+import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from onrisk.errors import OnriskError
 from onrisk.pool import Pool
 from onrisk.settings.close import ComputeSettings
 from resources.engine.versions import ROOT
 
+#: Each helper holds the book in memory, so a large book has fewer of them, or none.
+MOST_HELPERS, _MOST_HELD = 4, 1_500_000  # contracts, between them
+
 
 class ComputePool(Pool):
-    """Threads for the shards of a fit, and processes for whole fits."""
+    """Threads for the shards of a fit, and processes for whole steps."""
 
-    def run_apart(
-        self, function: Callable[..., None], items: Sequence[Any], *arguments: Any
-    ) -> None:
-        """`function(item, *arguments)` for each item, outside this process."""
+    @contextmanager
+    def helpers(
+        self, contracts: int, function: Callable[..., None], *arguments: Any
+    ) -> Iterator[None]:
+        """Other processes each run the function, until it returns or the block ends."""
         if sys.path[0] != str(ROOT):
             # A child imports afresh, and the working folder may have another `assets` package.
             sys.path.insert(0, str(ROOT))
         spawn = multiprocessing.get_context("spawn")
-        with ProcessPoolExecutor(min(self.workers, len(items)), spawn, _start_worker) as processes:
-            try:
-                for job in [processes.submit(function, item, *arguments) for item in items]:
-                    job.result()
-            except BrokenProcessPool:
-                raise OnriskError(
-                    "A worker process died, perhaps for lack of memory. Run again, with "
-                    "`[compute] workers = 1` if it happens twice."
-                ) from None
+        processes = [
+            spawn.Process(target=_run_helper, args=(function, *arguments), daemon=True)
+            for _ in range(min(self.workers - 1, MOST_HELPERS, _MOST_HELD // max(contracts, 1)))
+        ]
+        for process in processes:
+            process.start()
+        try:
+            yield
+        finally:
+            if any(process.exitcode for process in processes):
+                logging.getLogger("onrisk").warning(
+                    "warning: A helper process died, perhaps for lack of memory, and its work was "
+                    "redone. Set `[compute] workers = 1` if that happens again."
+                )
+            for process in processes:
+                process.kill()
+                process.join()
 
 
 def local_cores() -> int:
@@ -58,8 +69,9 @@ def open_pool(settings: ComputeSettings) -> Iterator[ComputePool]:
             yield pool
 
 
-def _start_worker() -> None:
-    """Keep to one core, and do not outlive a run that is killed."""
+def _run_helper(function: Callable[..., None], *arguments: Any) -> None:
+    """Keep to one core, leave Ctrl-C to the run, and do not outlive a run that is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.environ["OMP_NUM_THREADS"] = "1"
 
     def exit_with_parent() -> None:
@@ -68,3 +80,4 @@ def _start_worker() -> None:
             os._exit(1)
 
     threading.Thread(target=exit_with_parent, daemon=True).start()
+    function(*arguments)

@@ -157,8 +157,9 @@ def open_book(
         with progress.during("copying the book's files"):
             snapshots = take_snapshots(book, store)
         settings = load_settings(store.folder(snapshots[address("snapshot_settings", None)]))
-        with open_pool(settings.compute) as pool:
-            signed = partial(prior_release, store)
-            yield OpenBook(
-                book, Close(catalogue, store, snapshots, settings, pool, progress, signed), lock
-            )
+        signed = partial(prior_release, store)
+        with (
+            open_pool(settings.compute) as pool,
+            Close(catalogue, store, snapshots, settings, pool, progress, signed) as close,
+        ):
+            yield OpenBook(book, close, lock)

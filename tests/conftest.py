@@ -15,6 +15,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def no_helpers():
+    """A helper takes seconds to start, and would not see a test's patches."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("resources.compute.MOST_HELPERS", 0)
+        yield
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The public data sets and peers' answers, which are not ours to distribute."""

@@ -1,13 +1,19 @@
 """One close: fixed snapshots and settings, and every result that follows from them."""
 
+import logging
 import time
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack, nullcontext, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Self
+
+import pyarrow.parquet as pq
 
 from onrisk.blas import one_blas_thread
 from onrisk.book.known import Book
 from onrisk.book.sql import sql_limits
+from onrisk.errors import OnriskError
 from onrisk.quarters import Quarter
 from onrisk.settings.root import Settings
 from resources.compute import ComputePool, local_cores
@@ -15,12 +21,17 @@ from resources.engine.inputs import Inputs
 from resources.engine.progress import Progress
 from resources.engine.results import run_step
 from resources.engine.settings_reads import setting
+from resources.engine.shared_work import SharedWork
 from resources.engine.steps import Step
 from resources.engine.versions import library_versions, relative
 from resources.store.manifest import Manifest, address, split_address
-from resources.store.objects import Store
+from resources.store.objects import TABLE_FILE, Store
 
 Catalogue = Callable[[], dict[str, Step]]
+
+
+def _no_late_source(at: str) -> None:
+    return None
 
 
 @dataclass
@@ -31,7 +42,7 @@ class Close:
     come out the same as before is not redone: shuffling a file refits nothing.
 
     `sources` are the results that come from outside, by address. `late_source` may supply one
-    that depends on the quarter asked for.
+    that depends on the quarter asked for. Leaving a `with` block stops any helpers.
     """
 
     catalogue: Catalogue
@@ -40,14 +51,24 @@ class Close:
     settings: Settings
     pool: ComputePool = field(default_factory=ComputePool)
     progress: Progress = field(default_factory=Progress)
-    late_source: Callable[[str], Manifest | None] = lambda at: None
+    late_source: Callable[[str], Manifest | None] = _no_late_source
 
     def __post_init__(self) -> None:
         self.steps = self.catalogue()
         self.resolved = dict(self.sources)
         self.made: list[str] = []
         self.books: dict[Path, Book] = {}
+        self.shared: SharedWork | None = None
         self._stale: set[str] = set()
+        self._helpers = ExitStack()
+        self._depth = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *fault: object) -> None:
+        self.shared = None
+        self._helpers.close()
 
     def find(self, asset: str, quarter: Quarter | None) -> Manifest | None:
         """The up-to-date result, if there is one without computing anything."""
@@ -59,30 +80,37 @@ class Close:
     def build(self, asset: str, quarter: Quarter | None) -> Manifest:
         at = self._address(asset, quarter)
         if at not in self.resolved:
-            self._stale.clear()
-            if not self._reuse(at, self.build):
-                with self.progress.during(at):
-                    self.resolved[at] = self._make(at)
-                self.progress.made(at)
+            if self.shared and not self._depth:
+                self._fill_wait_for(at, self.shared)
+            self._depth += 1
+            try:
+                self._resolve(at)
+            finally:
+                self._depth -= 1
         self.progress.reused(at)
         return self.resolved[at]
 
     def expect(self, work: Iterable[tuple[str, Quarter | None]]) -> None:
-        """Tell `progress` of the assets that are about to be asked for."""
-        due = ((asset, quarter) for asset, quarter in work if not self.find(asset, quarter))
-        self.progress.expect({self._address(*each): self.steps[each[0]].effort for each in due})
+        """Tell `progress` of the assets about to be asked for, and set helpers to work on them."""
+        due = {self._address(*each): each for each in work if not self.find(*each)}
+        if self.shared and self.shared.needs.keys() >= due.keys():
+            return
+        self.progress.expect({at: self.steps[asset].effort for at, (asset, _) in due.items()})
+        self.__exit__()
+        if self.pool.workers > 1 and any(self.steps[name].is_fit for name, _ in due.values()):
+            self._start_helpers(due)
 
-    def build_in_parallel(self, assets: Sequence[str], quarters: Sequence[Quarter]) -> None:
-        """Other processes leave their results in the store, where `build` then finds them."""
-        waiting = [
-            quarter for quarter in quarters if not all(self.find(name, quarter) for name in assets)
-        ]
-        if len(waiting) > 1 and self.pool.workers > 1:
-            recipe, began = (self.catalogue, self.store, self.sources, self.settings), time.time()
-            self.progress.is_done_elsewhere = lambda at: self.store.recorded_since(at, began)
-            with self.progress.during(f"fitting {', '.join(map(str, waiting))} side by side"):
-                self.pool.run_apart(_build_quarter, waiting, assets, recipe)
-            self._stale.clear()
+    def join_in(self, quarters: Sequence[Quarter | None]) -> None:
+        """Take a share of whatever is still to be made at these quarters, in their order."""
+        if (shared := self.shared) is None:
+            return
+        wanted = [at for each in quarters for at in shared.needs if split_address(at)[1] == each]
+        while left := shared.unfinished(wanted):
+            self._attempt(shared.next_of(left), shared)
+
+    def was_made(self, at: str) -> bool:
+        """In this run, by this process or a helper."""
+        return at in self.made or self.progress.is_done_elsewhere(at)
 
     def closure(self, manifests: Sequence[Manifest]) -> dict[str, Manifest]:
         """Some results and all that they were made from, by address."""
@@ -95,6 +123,52 @@ class Close:
 
     def _address(self, asset: str, quarter: Quarter | None) -> str:
         return address(asset, quarter if self.steps[asset].dated else None)
+
+    def _resolve(self, at: str) -> None:
+        self._stale.clear()
+        if not self._reuse(at, self.build):
+            with self.progress.during(at), self.shared.claim(at) if self.shared else nullcontext():
+                if not (self.shared and self._reuse(at, self.build)):
+                    self.resolved[at] = self._make(at)
+                    self.progress.made(at)
+        if self.shared:
+            self.shared.finish(at)
+
+    def _start_helpers(self, due: dict[str, tuple[str, Quarter | None]]) -> None:
+        """They start from the oldest quarter's last steps. This process goes the other way."""
+        needs = {
+            at: due.keys() & {self._address(name, quarter) for name in self.steps[asset].deps}
+            for at, (asset, quarter) in reversed(due.items())
+        }
+        self.shared = SharedWork(self._helpers.enter_context(self.store.scratch()), needs)
+        began = time.time()
+        self.progress.is_done_elsewhere = lambda at: self.store.recorded_since(at, began)
+        recipe = self.catalogue, self.store, self.sources, self.settings
+        helpers = self.pool.helpers(self._contracts(), _help, recipe, self.late_source, self.shared)
+        self._helpers.enter_context(helpers)
+
+    def _contracts(self) -> int:
+        """The rows of their file; 0 if it cannot be read, which the run will say in its turn."""
+        with suppress(OnriskError, KeyError):
+            folder = self.store.folder(self.build("raw_contracts", None))
+            return pq.read_metadata(folder / TABLE_FILE).num_rows
+        return 0
+
+    def _fill_wait_for(self, at: str, shared: SharedWork) -> None:
+        """Make other steps while a helper makes this one."""
+        while at in shared.under_way() and (other := shared.ready(shared.needs)):
+            self._attempt(other, shared)
+
+    def _attempt(self, at: str, shared: SharedWork) -> None:
+        self._depth += 1
+        try:
+            self.build(*split_address(at))
+        except Exception:
+            # Whoever needs the result meets the fault again, and knows what it means there.
+            logging.getLogger("onrisk").debug("%s failed ahead of time", at, exc_info=True)
+        finally:
+            self._depth -= 1
+        shared.finish(at)
 
     def _reuse(self, at: str, resolve: Callable[[str, Quarter | None], Manifest | None]) -> bool:
         if supplied := self.late_source(at):
@@ -155,11 +229,14 @@ class Close:
         )
 
 
-def _build_quarter(
-    quarter: Quarter,
-    assets: Sequence[str],
+def _help(
     recipe: tuple[Catalogue, Store, dict[str, Manifest], Settings],
+    late_source: Callable[[str], Manifest | None],
+    shared: SharedWork,
 ) -> None:
-    close = Close(*recipe)
-    for asset in assets:
-        close.build(asset, quarter)
+    """What a helper does. Its folder goes when the run ends."""
+    close = Close(*recipe, late_source=late_source)
+    close.shared = shared
+    quarters = {split_address(at)[1] for at in shared.needs}
+    with suppress(FileNotFoundError):
+        close.join_in([None, *sorted(filter(None, quarters))])

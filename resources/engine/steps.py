@@ -57,6 +57,10 @@ class Step:
     def effort(self) -> float:
         return EFFORTS.get(self.group, 1)
 
+    @property
+    def is_fit(self) -> bool:
+        return self.group == "models"
+
     @cached_property
     def code_version(self) -> str:
         return code_version(self.code)
