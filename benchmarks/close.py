@@ -1,83 +1,172 @@
-"""The command line as a user meets it: wall-clock time and peak memory, a new process each time."""
+"""The command line as a user meets it, against the first release: time, memory and storage.
 
-import os
+`python -m benchmarks.close [everyday] [wide] [large]` prints the table of docs/benchmarks.md. Each
+command runs once, in a new process. The peer's source comes from this repository's history.
+"""
+
+import io
+import re
+import shutil
 import subprocess
 import sys
+import tarfile
 import tempfile
+import threading
 import time
+from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-ONRISK = (sys.executable, "-m", "pipelines.cli")
+import pandas as pd
+import psutil
+
+PEER = "abadd41"
+ROOT = Path(__file__).parents[1]
+ONRISK = (sys.executable, "-u", "-m", "pipelines.cli")
+RESERVES = ("--select", "reserves")
 WRITE_BOOK = (
-    "import sys, pathlib; from onrisk.api import simulate_book; "
-    "simulate_book(int(sys.argv[1]), dirty=True, futures=0).write(pathlib.Path(sys.argv[2]))"
+    "import sys, pathlib; from onrisk.api import simulate_book; _, size, design, to = sys.argv; "
+    "simulate_book(int(size), design=design, dirty=True, futures=0).write(pathlib.Path(to))"
 )
 
 
 class Cost(NamedTuple):
+    """Memory is the peak of all the run's processes together. `silence` is its longest."""
+
     seconds: float
     gibibytes: float
+    silence: float
 
 
-def measure(*command: object) -> Cost:
-    began = time.perf_counter()
-    with tempfile.TemporaryFile("w+") as output:
-        process = subprocess.Popen([str(word) for word in command], stdout=output, stderr=output)
-        _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            output.seek(0)
-            raise SystemExit(output.read())
-    return Cost(time.perf_counter() - began, usage.ru_maxrss / 2**20)
+def measure(*command: object, source: Path = ROOT) -> Cost:
+    spoke, lines, peak = [time.perf_counter()], [], 0
+    process = psutil.Popen(
+        [str(word) for word in command],
+        cwd=source,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    )
+
+    def listen() -> None:
+        for line in process.stdout:
+            lines.append(line)
+            spoke.append(time.perf_counter())
+        spoke.append(time.perf_counter())
+
+    (listener := threading.Thread(target=listen)).start()
+    while listener.is_alive():
+        with suppress(psutil.NoSuchProcess):
+            family = (process, *process.children(recursive=True))
+            peak = max(peak, sum(each.memory_info().rss for each in family))
+        listener.join(0.2)
+    if status := process.wait():
+        raise SystemExit(f"{''.join(lines)}{command} ended with status {status}.")
+    return Cost(spoke[-1] - spoke[0], peak / 2**30, max(b - a for a, b in pairwise(spoke)))
 
 
-def show(work: str, cost: Cost, peer: str, peer_cost: Cost) -> None:
-    ratio = cost.seconds / peer_cost.seconds
+def show(work: str, cost: Cost, other: str = "", against: Cost | None = None) -> None:
+    ratio = f"{cost.seconds / against.seconds:7.2f} × {other}" if against else ""
     print(
-        f"{work:<42}{cost.seconds:8.2f} s{cost.gibibytes:6.2f} GiB  {ratio:6.2f} × {peer}",
+        f"{work:<44}{cost.seconds:8.2f} s{cost.gibibytes:6.2f} GiB, "
+        f"silent for {cost.silence:3.0f} s{ratio}",
         flush=True,
     )
 
 
-def new_discount_rate(book: Path) -> None:
+def written(folder: Path, contracts: int, design: str = "demo") -> Path:
+    book = folder / f"{design}-{contracts}"
+    measure(sys.executable, "-c", WRITE_BOOK, contracts, design, book)
+    return book
+
+
+def compared(work: str, peer: Path, book: Path, *options: str) -> Cost:
+    """The peer closes a copy, less the reporting columns, which it has no setting for."""
+    copy = shutil.copytree(book, book.with_name(f"{book.name}-peer"))
+    edit_settings(copy, r"\[reporting\]\nby = .*", "")
+    before = measure(*ONRISK, "run", copy, *options, source=peer)
+    show(f"{work}, {PEER}", before)
+    cost = measure(*ONRISK, "run", book, *options)
+    show(work, cost, PEER, before)
+    print(f"  stored: {stored(book):,.0f} MB, against {stored(copy):,.0f} MB", flush=True)
+    shutil.rmtree(copy)
+    return cost
+
+
+def stored(book: Path) -> float:
+    """In megabytes. A file with two names counts once."""
+    files = (path.lstat() for path in (book / "store").rglob("*"))
+    return sum({each.st_ino: each.st_size for each in files}.values()) / 1e6
+
+
+def edit_settings(book: Path, pattern: str, text: str) -> None:
     settings = book / "onrisk.toml"
-    settings.write_text(settings.read_text().replace("rate = 0.03", "rate = 0.05"))
+    settings.write_text(re.sub(pattern, text, settings.read_text()))
 
 
-def everyday(folder: Path) -> None:
-    book = folder / "demo"
-    demo = measure(*ONRISK, "demo", book)
-    cold = measure(*ONRISK, "run", book, "--store", folder / "cold")
-    show("demo", demo, "a cold run", cold)
-    show("run, nothing changed", measure(*ONRISK, "run", book), "a cold run", cold)
-    new_discount_rate(book)
-    show("run, a new discount rate", measure(*ONRISK, "run", book), "a cold run", cold)
-    pandas = measure(sys.executable, "-c", "import pandas")
-    show("--help", measure(*ONRISK, "--help"), "importing pandas", pandas)
-    show(
-        "export reserves", measure(*ONRISK, "export", book, "reserves"), "importing pandas", pandas
-    )
+def again(book: Path, cold: Cost, *options: str) -> None:
+    show("  again, nothing changed", measure(*ONRISK, "run", book, *options), "cold", cold)
+    edit_settings(book, "rate = 0.03", "rate = 0.05")
+    show("  again, a new discount rate", measure(*ONRISK, "run", book, *options), "cold", cold)
 
 
-def at_scale(folder: Path) -> None:
-    costs = []
-    for contracts in (100_000, 1_000_000):
-        book = folder / str(contracts)
-        # In another process, since a child's peak memory starts from its parent's.
-        measure(sys.executable, "-c", WRITE_BOOK, contracts, book)
-        run = (*ONRISK, "run", book, "--select", "reserves")
-        costs.append(measure(*run))
-        show(f"reserves of {contracts:,} contracts, cold", costs[-1], "100,000", costs[0])
-    show("  again, nothing changed", measure(*run), "cold", costs[-1])
-    new_discount_rate(book)
-    show("  again, a new discount rate", measure(*run), "cold", costs[-1])
+def everyday(folder: Path, peer: Path) -> None:
+    for source in (peer, ROOT):
+        # The first run after installing also compiles.
+        measure(*ONRISK, "demo", tempfile.mkdtemp(dir=folder), "--contracts", 800, source=source)
+    compared("reserves of 800 contracts", peer, written(folder, 800), *RESERVES)
+    before = measure(*ONRISK, "demo", folder / "demo-peer", source=peer)
+    show(f"demo, {PEER}", before)
+    show("demo", demo := measure(*ONRISK, "demo", book := folder / "demo"), PEER, before)
+    again(book, demo)
+    pandas = "importing pandas", measure(sys.executable, "-c", "import pandas")
+    show("--help", measure(*ONRISK, "--help"), *pandas)
+    show("export reserves", measure(*ONRISK, "export", book, "reserves"), *pandas)
 
 
-def main() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        everyday(Path(folder))
-        at_scale(Path(folder))
+def a_quarter_earlier(book: Path) -> Path:
+    """The extract that came before this one."""
+    earlier, day = shutil.copytree(book, book.with_name("earlier")), "2023-09-30"
+    edit_settings(earlier, "2023-12-31", day)
+    for table, known in {
+        "contracts": "sale_date",
+        "claims": "report_date",
+        "odometer": "date",
+    }.items():
+        rows = pd.read_csv(path := earlier / f"{table}.csv", dtype=str, keep_default_na=False)
+        for later in rows.filter(["cancel_date", "paid_date"]):
+            rows.loc[rows[later] > day, later] = ""
+        rows[rows[known] <= day].to_csv(path, index=False)
+    return earlier
+
+
+def wide(folder: Path, peer: Path) -> None:
+    latest = written(folder, 200_000, "wide")
+    first = compared("the wide book's first close", peer, book := a_quarter_earlier(latest))
+    shutil.copytree(latest, book, dirs_exist_ok=True)
+    show("  its next quarter, on new files", measure(*ONRISK, "run", book), "the first", first)
+
+
+def large(folder: Path, peer: Path) -> None:
+    book = written(folder, 1_000_000)
+    million = compared("reserves of 1,000,000 contracts", peer, book, *RESERVES)
+    again(book, million, *RESERVES)
+    shutil.rmtree(book / "store")
+    show("a whole close of 1,000,000 contracts", measure(*ONRISK, "run", book))
+    shutil.rmtree(book)
+    five = measure(*ONRISK, "run", written(folder, 5_000_000), *RESERVES)
+    show("reserves of 5,000,000 contracts", five, "1,000,000", million)
+
+
+def main(*chosen: str) -> None:
+    parts = {part.__name__: part for part in (everyday, wide, large)}
+    archive = subprocess.check_output(["git", "archive", PEER], cwd=ROOT)
+    with tempfile.TemporaryDirectory() as name, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+        tar.extractall(peer := Path(name, PEER), filter="data")
+        for part in chosen or parts:
+            parts[part](Path(name), peer)
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])
