@@ -58,8 +58,8 @@ def parameter_factors(risk: Risk, row: int, count: int, seed: int) -> Floats:
 
 @lru_cache(1)
 def _parameter_errors(parameters: int, count: int, seed: int) -> Floats:
-    """Kept for the next product: a wide book has thousands of parameters."""
-    return stream(seed, "parameters").standard_normal((parameters, count))
+    """Kept for the next product, in single precision: a wide book has thousands of parameters."""
+    return stream(seed, "parameters").standard_normal((parameters, count)).astype(np.float32)
 
 
 def lognormal_factors(loadings: Floats, errors: Floats) -> Floats:
@@ -67,7 +67,7 @@ def lognormal_factors(loadings: Floats, errors: Floats) -> Floats:
 
     `errors` are the standard normal z, a column a scenario.
     """
-    return np.exp(errors.T @ loadings.T - (loadings**2).sum(axis=1) / 2)
+    return np.exp((loadings.astype(errors.dtype) @ errors).T - (loadings**2).sum(axis=1) / 2)
 
 
 def _intensities(

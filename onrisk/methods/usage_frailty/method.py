@@ -63,6 +63,7 @@ class UsageFrailty(Method):
         followed = int(np.clip(len(vehicles.age) // 10, *_FOLLOWED))
         usage, settled = usage.with_wander(book, vehicles, followed)
         model, rare = with_segments(replace(model, usage=usage), book, experience, rough)
+        del experience  # it is larger than the book
         fit, experience = _fit(book, basis, model, vehicles, nodes, rough, _FINE)
         if not (fit.converged and _is_balanced(experience)):
             raise CannotFitError(
