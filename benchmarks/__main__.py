@@ -1,22 +1,21 @@
 """Runs every benchmark, each in a process of its own: `python -m benchmarks`."""
 
 import os
-import pkgutil
 import platform
 import subprocess
 import sys
 
-import benchmarks
+STUDIES = ("accuracy", "real_books", "ledger", "early_warning", "reasonableness")
+TIMED = ("service_schedule", "challengers", "copula", "counts", "npmle", "simulation", "close")
 
 
 def main() -> None:
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     failed = []
-    for module in pkgutil.iter_modules(benchmarks.__path__, "benchmarks."):
-        if not module.name.startswith(("benchmarks._", "benchmarks.second_generator")):
-            print(f"\n== {module.name}", flush=True)
-            if subprocess.call([sys.executable, "-m", module.name]):
-                failed.append(module.name)
+    for name in (*STUDIES, *TIMED):
+        print(f"\n== {name}", flush=True)
+        if subprocess.call([sys.executable, "-u", "-m", f"benchmarks.{name}"]):
+            failed.append(name)
     if failed:
         raise SystemExit(f"Failed: {', '.join(failed)}")
 

@@ -1,7 +1,10 @@
-"""What the benchmarks do alike: time some work, and load a simulated book."""
+"""What the benchmarks do alike: time some work, share it out, and load a simulated book."""
 
 import time
 import warnings
+from concurrent.futures import ProcessPoolExecutor
+
+from threadpoolctl import threadpool_limits
 
 from onrisk.basis.bundle import Basis
 from onrisk.book.loading import RejectedRowsWarning, book_from_frames
@@ -13,6 +16,12 @@ def timed(work):
     began = time.process_time()
     result = work()
     return time.process_time() - began, result
+
+
+def across_cores(study, trials):
+    """`study(*trial)` for each trial, in a process a core."""
+    with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as processes:
+        return list(processes.map(study, *zip(*trials, strict=True)))
 
 
 def known_book(simulated):

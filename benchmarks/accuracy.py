@@ -5,7 +5,6 @@ docs/accuracy.md. The peer is `development`.
 """
 
 import sys
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from itertools import product
 from types import SimpleNamespace
@@ -14,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import second_generator
-from benchmarks._shared import known_book
+from benchmarks._shared import across_cores, known_book
 from onrisk.basis.bundle import Basis
 from onrisk.book.known import Book
 from onrisk.methods.forecasting import forecast_of
@@ -173,9 +172,7 @@ STUDIES = {
 
 def main(*chosen):
     for name in chosen or STUDIES:
-        study, books = STUDIES[name]
-        with ProcessPoolExecutor() as processes:
-            results = list(processes.map(study, *zip(*books, strict=True)))
+        results = across_cores(*STUDIES[name])
         rows = pd.concat(
             pd.DataFrame(each if isinstance(each, list) else [each]) for each in results
         )

@@ -30,7 +30,7 @@ from resources.engine.inputs import Inputs
 from resources.open_book import open_book
 from resources.store.objects import store_of
 
-CONTRACTS, DEALERS, SEEDS = 80_000, 600, (1, 7)
+CONTRACTS, DEALERS, SEEDS = 80_000, 600, (8, 14)
 VALUED = Quarter(2023, 4)
 DEALER_CONTRACTS, BAD_DEALERS, DEFECTS = 500, 6, 4
 TURNS_BAD = date(2021, 1, 1)

@@ -7,7 +7,6 @@ times next year's contract-years. As in Meyers (2015), the outcomes' percentiles
 
 import sys
 import warnings
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +14,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
 
+from benchmarks._shared import across_cores
 from onrisk.api import Basis, RejectedRowsWarning, load_book, load_settings
 from onrisk.methods.forecasting import forecast_of
 from onrisk.methods.registry import method_class
@@ -95,8 +95,7 @@ def main(folder=Path(__file__).parents[2] / "shared" / "books", picture=None):
         print(f"Skipped: there are no books in {folder}.")
         return
     trials = [trial for book in books for trial in year_ends(book)]
-    with ProcessPoolExecutor() as processes:
-        rows = pd.DataFrame(filter(None, processes.map(forecast_row, *zip(*trials, strict=True))))
+    rows = pd.DataFrame(filter(None, across_cores(forecast_row, trials)))
     table = rows.groupby("book").apply(summary)
     table.loc["all"] = summary(rows)
     print(rows.round(2).to_string(), "\n\nmean absolute error, in per cent")

@@ -103,7 +103,7 @@ def coverage(books=24, size=1500):
         )
 
 
-def changes(seeds=3, size=4000):
+def changes(seeds=5, size=4000):
     """The error in the cost of the plans that a change reached, and the truth's percentile."""
     for name, changed in CHANGES.items():
         design = replace(DESIGNS["service_light"], pace=1.0, changes=changed)
