@@ -12,6 +12,7 @@ Steps = Mapping[str, Step]
 
 # What a table reads of the quarter before.
 OPENS_FROM = {"movement": "future_claims", "roll_forward": "liabilities"}
+_SCENARIOS = ("simulated_costs", "scenarios")  # read only for a deficiency measured in the tail
 
 
 def plan(steps: Steps, select: str | None, settings: Settings) -> list[str]:
@@ -58,7 +59,12 @@ def work_of(
     """
     work = [(name, quarter) for name in planned]
     openings = [OPENS_FROM[name] for name in planned if name in OPENS_FROM]
-    work += [(name, quarter.shift(-1)) for name in steps_for(steps, openings, settings)]
+    unread = _SCENARIOS if settings.liabilities.deficiency_measure == "mean" else ()
+    work += [
+        (name, quarter.shift(-1))
+        for name in steps_for(steps, openings, settings)
+        if name not in unread
+    ]
     if "backtest" in planned:
         methods = _selected(settings) | set(challengers(settings))
         trials = [f"{stage}_{method}" for stage in ("fit", "near_forecast") for method in methods]
