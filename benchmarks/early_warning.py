@@ -17,6 +17,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from assets.catalogue import all_steps
+from benchmarks._shared import across_cores
 from onrisk.book.known import Book
 from onrisk.monitoring.alerts import screen
 from onrisk.monitoring.segments import PastClaims, labels
@@ -196,12 +197,10 @@ def summary(books: pd.DataFrame, plants: pd.DataFrame) -> Iterator[str]:
 
 
 def main(first: int = SEEDS[0], last: int = SEEDS[1]) -> None:
-    books, plants = [], []
-    for seed in range(first, last + 1):
-        book, rows = trial(seed)
-        print(book, *([rows.to_string()] if len(rows) else []), sep="\n", flush=True)
-        books.append(book)
-        plants.append(rows)
+    trials = across_cores(trial, [(seed,) for seed in range(first, last + 1)])
+    for book, rows in trials:
+        print(book, *([rows.to_string()] if len(rows) else []), sep="\n")
+    books, plants = zip(*trials, strict=True)
     print(*summary(pd.DataFrame(books), pd.concat(plants, ignore_index=True)), sep="\n\n")
 
 

@@ -11,7 +11,7 @@ from datetime import date
 import numpy as np
 from scipy import stats
 
-from benchmarks._shared import known_book, timed
+from benchmarks._shared import across_cores, known_book, timed
 from onrisk.methods.forecasting import forecast_of
 from onrisk.methods.service_schedule.method import ServiceSchedule
 from onrisk.settings.root import Settings
@@ -105,17 +105,18 @@ def coverage(books=24, size=1500):
 
 def changes(seeds=5, size=4000):
     """The error in the cost of the plans that a change reached, and the truth's percentile."""
-    for name, changed in CHANGES.items():
-        design = replace(DESIGNS["service_light"], pace=1.0, changes=changed)
-        books = (simulate_book(size, seed=seed, design=design, futures=2) for seed in range(seeds))
-        errors, ranks = np.transpose([_error_and_rank(each, changed) for each in books])
+    trials = [(changed, size, seed) for changed in CHANGES.values() for seed in range(seeds)]
+    results = np.reshape(across_cores(_error_and_rank, trials), (len(CHANGES), seeds, 2))
+    for name, (errors, ranks) in zip(CHANGES, results.transpose(0, 2, 1), strict=True):
         print(
             f"{name:36} mean {errors.mean():+.1%}, worst {errors[np.abs(errors).argmax()]:+.1%}; "
             f"percentiles {ranks.min():.0%} to {ranks.max():.0%}"
         )
 
 
-def _error_and_rank(simulated, changed):
+def _error_and_rank(changed, size, seed):
+    design = replace(DESIGNS["service_light"], pace=1.0, changes=changed)
+    simulated = simulate_book(size, seed=seed, design=design, futures=2)
     book, basis, settings = known_book(simulated)
     method = ServiceSchedule.fit(book, basis, settings)
     forecast = forecast_of(method, book, basis)
