@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import polynomial
+from scipy.special import logsumexp, softmax
 
 from onrisk.arrays import Floats
 
@@ -17,8 +18,13 @@ _REACH = 2.5  # standard deviations, beyond which the tilt levels off
 _GRID = np.linspace(-6, 6, 1201)
 
 
+def _squashed(points: Floats) -> Floats:
+    """Level past the grid's ends. Else a fit could pile density there, where none is counted."""
+    return np.tanh(np.clip(points, _GRID[0], _GRID[-1]) / _REACH)
+
+
 def _powers(points: Floats) -> Floats:
-    return polynomial.polyvander(np.tanh(points / _REACH), TILTS + 2)
+    return polynomial.polyvander(_squashed(points), TILTS + 2)
 
 
 def _orthonormal_polynomials() -> Floats:
@@ -41,28 +47,33 @@ class TiltedT:
     tilts: Floats
 
     @cached_property
+    def _log_area(self) -> float:
+        return float(logsumexp(self._log_height(_GRID)) + np.log(_GRID[1] - _GRID[0]))
+
+    @cached_property
     def _masses(self) -> Floats:
-        return np.exp(self._log_height(_GRID)) * (_GRID[1] - _GRID[0])
+        return softmax(self._log_height(_GRID))
 
     def _log_height(self, points: Floats) -> Floats:
-        tilt = polynomial.polyval(np.tanh(points / _REACH), _POLYNOMIALS @ self.tilts)
+        tilt = polynomial.polyval(_squashed(points), _POLYNOMIALS @ self.tilts)
         return tilt - (_FREEDOM + 1) / 2 * np.log1p(points**2 / _FREEDOM)
 
     def log_density(self, points: Floats) -> Floats:
-        return self._log_height(points) - np.log(self._masses.sum())
+        return self._log_height(points) - self._log_area
 
     def slope(self, points: Floats) -> Floats:
         """The derivative of the log density in the point."""
-        squashed = np.tanh(points / _REACH)
+        squashed = _squashed(points)
         tilt = polynomial.polyval(squashed, polynomial.polyder(_POLYNOMIALS @ self.tilts))
-        return tilt * (1 - squashed**2) / _REACH - (_FREEDOM + 1) * points / (_FREEDOM + points**2)
+        tilt *= (1 - squashed**2) * (np.abs(points) < _GRID[-1])
+        return tilt / _REACH - (_FREEDOM + 1) * points / (_FREEDOM + points**2)
 
     def scores(self, points: Floats, weights: Floats) -> Floats:
         """Each row's weighted sum of the derivatives of the log density in `tilts`."""
-        squashed, sums = np.tanh(points / _REACH), np.empty((len(points), TILTS + 3))
+        squashed, sums = _squashed(points), np.empty((len(points), TILTS + 3))
         for power in range(TILTS + 3):
             sums[:, power], weights = weights @ np.ones(weights.shape[1]), weights * squashed
-        means = self._masses @ _powers(_GRID) / self._masses.sum()
+        means = self._masses @ _powers(_GRID)
         return (sums - sums[:, :1] * means) @ _POLYNOMIALS
 
     def moments(self) -> tuple[float, float]:
@@ -73,6 +84,6 @@ class TiltedT:
     def bands(self, count: int) -> Floats:
         """The standardised means of `count` equally likely bands."""
         mean, spread = self.moments()
-        masses = self._masses / self._masses.sum()
+        masses = self._masses
         partial = np.cumsum(masses * (_GRID - mean) / spread)
         return count * np.diff(np.interp(np.linspace(0, 1, count + 1), np.cumsum(masses), partial))

@@ -25,3 +25,10 @@ def test_bands_are_near_those_of_the_normal():
     edges = stats.norm.ppf(np.linspace(0, 1, 6))
     expected = -5 * np.diff(stats.norm.pdf(edges))
     assert TiltedT(np.zeros(TILTS)).bands(5) == pytest.approx(expected, abs=0.015)
+
+
+@pytest.mark.parametrize("size", [-300, 1, 300])
+def test_however_it_is_tilted_the_far_tails_only_fall(size):
+    tail = TiltedT(size * LEANING.tilts).log_density(np.outer([-1, 1], np.linspace(6, 60, 20)))
+    assert np.isfinite(tail).all()
+    assert (np.diff(tail) < 0).all()

@@ -8,7 +8,7 @@ import wandering_fleet
 from wandering_fleet import COST, SETTINGS
 
 from onrisk.basis.bundle import Basis
-from onrisk.book.loading import load_book
+from onrisk.book.loading import book_from_frames, load_book
 from onrisk.book.settings_file import load_settings
 from onrisk.errors import CannotFitError
 from onrisk.methods.usage_frailty import fleet
@@ -249,3 +249,19 @@ def test_the_real_books_close_within_sight_of_what_happened(shared, name, quarte
     sold = later.contracts["contract_id"].isin(book.contracts["contract_id"]).to_numpy()
     actual = sold[later.claims["contract"]].sum() - len(book.claims)
     assert 0.6 < expected / actual < 1.4
+
+
+def test_a_fleet_whose_readings_are_all_the_same_is_fitted():
+    ids = [f"C{number}" for number in range(240)]
+    sold = {"product": "A", "in_service_date": "2018-06-01", "sale_date": "2022-06-01"}
+    term = {"term_months": 36, "term_usage": 40_000, "term_from": "sale"}
+    claimed = {"loss_date": "2023-06-01", "amount": 400, "odometer": 50_000}
+    book = book_from_frames(
+        "2023Q4",
+        settings := Settings(data_through="2023-12-31"),
+        products=pd.DataFrame([{"product": "A", "kind": "warranty", **term}]),
+        contracts=pd.DataFrame({"contract_id": ids, **sold, "sale_odometer": 40_000}),
+        claims=pd.DataFrame({"claim_id": ids[:80], "contract_id": ids[:80], **claimed}),
+    )
+    usage = run(book, settings)[0].model.usage
+    assert np.exp(usage.values[0]) == pytest.approx(11_000, rel=0.25)
