@@ -17,6 +17,7 @@ import numpy as np
 from scipy import special
 
 from onrisk.arrays import Flags, Floats, Ints
+from onrisk.jit import compiled
 
 _BLOCK = 4096
 
@@ -125,16 +126,29 @@ def share_at_risk(edges: Floats, entry: Floats, leave: Floats) -> Floats:
 
     It is the expected share of each bin that a unit's window overlaps.
     """
-    units, bins = len(entry), len(edges) - 1
-    row_start = np.arange(units)[:, None] * (bins + 1)
-    steps = np.zeros(units * (bins + 1))
-    for sign, time in ((1, entry), (-1, leave)):
-        position = np.interp(time, edges, np.arange(bins + 1.0))
-        whole = np.minimum(position.astype(np.intp), bins - 1)
-        cell, late = (row_start + whole).ravel(), (position - whole).ravel()
-        steps += sign * np.bincount(cell, 1 - late, len(steps))
-        steps += sign * np.bincount(cell + 1, late, len(steps))
-    return np.maximum(np.cumsum(steps.reshape(units, -1), axis=1)[:, :-1], 0.0) / entry.shape[1]
+    if np.isnan(entry).any() or np.isnan(leave).any():
+        raise ValueError("a window of time at risk is not a number")
+    entry, leave = np.broadcast_arrays(entry, leave)
+    places = np.arange(len(edges), dtype=float)
+    return _overlaps(np.interp(entry, edges, places), np.interp(leave, edges, places), len(edges))
+
+
+@compiled
+def _overlaps(entry: Floats, leave: Floats, edges: int) -> Floats:
+    """The same for windows counted in bins, by adding up steps at their ends."""
+    shares, steps = np.empty((len(entry), edges - 1)), np.empty(edges + 1)
+    for unit in range(len(entry)):
+        steps[:] = 0.0
+        for window in range(entry.shape[1]):
+            for sign, position in ((1.0, entry[unit, window]), (-1.0, leave[unit, window])):
+                whole = int(position)
+                steps[whole] += sign * (whole + 1 - position)
+                steps[whole + 1] += sign * (position - whole)
+        total = 0.0
+        for place in range(edges - 1):
+            total += steps[place]
+            shares[unit, place] = max(total, 0.0) / entry.shape[1]
+    return shares
 
 
 def _totals(edges: Floats, time: Floats, value: Floats) -> Floats:

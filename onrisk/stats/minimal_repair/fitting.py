@@ -13,8 +13,6 @@ from onrisk.stats.margins import SEARCH_BOUNDS, Distribution, Margin
 from onrisk.stats.minimal_repair.intensity import Intensity
 from onrisk.stats.minimal_repair.likelihood import RepairLikelihood
 
-SEARCH_CELLS = 32
-_SEARCH_CLAIMS = 1000
 _DIFFERENCE = 1e-6
 # The step to an intensity's neighbours, in standard errors: short enough for linearity.
 NEIGHBOUR_STEP = 0.01
@@ -48,16 +46,17 @@ def fit_family(
     """Fit the copula and, unless they are held, the margins of age and usage from those given.
 
     With `evolve`, differential evolution over the whole range of the parameters does the search.
-    The likelihood's cells a side must be a multiple of `SEARCH_CELLS`.
+    The likelihood's cells a side must be a multiple of its `SEARCH_CELLS`. Many claims are fitted
+    in groups, but the log-likelihood returned is that of them all.
     """
     start = Intensity(family, tuple(each.start for each in FAMILIES[family].parameters), *margins)
     space = _Space.around(start, likelihood, hold_margins)
     point, converged = space.origin, True
     information: Floats = np.zeros((0, 0))
     if len(point):
-        coarse = likelihood.coarse(likelihood.grid.cells // SEARCH_CELLS, _SEARCH_CLAIMS)
+        coarse = likelihood.coarse
         point = _evolve(coarse, space, evolve) if evolve else _climb(coarse, space, point, 0.05)[0]
-        point, converged, information = _climb(likelihood, space, point, 1e-3)
+        point, converged, information = _climb(likelihood.grouped, space, point, 1e-3)
     intensity = space.intensity(point)
     value = likelihood.evaluate(intensity)[0]
     gap = np.minimum(point - space.low, space.high - point)

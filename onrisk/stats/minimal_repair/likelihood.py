@@ -6,6 +6,7 @@ masses and one hazard a claim, whatever the number of vehicles.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
@@ -17,7 +18,11 @@ from onrisk.stats.minimal_repair.plane import PlaneGrid, Regions
 
 Rectangles = Literal["to_limit", "to_claim"]
 
+SEARCH_CELLS = 32
+_SEARCH_CLAIMS = 1000
 _BLOCK = 100_000
+_MOST_UNGROUPED = 5000  # claims
+_BINS_TO_A_SD = 12  # which loses 0.06% of the variance
 
 
 @dataclass(frozen=True)
@@ -89,14 +94,14 @@ class RepairHistory:
 
 @dataclass(frozen=True)
 class RepairLikelihood:
-    """A history on a grid. Each claim kept stands for `claim_weight` claims."""
+    """A history on a grid. Each point of `age` and `usage` stands for `claim_weight` claims."""
 
     grid: PlaneGrid
     coverage: Floats
     group_claims: Floats
     age: Floats
     usage: Floats
-    claim_weight: float = 1.0
+    claim_weight: Floats | float = 1.0
 
     @classmethod
     def of(cls, history: RepairHistory, cells: int, rectangles: Rectangles = "to_limit") -> Self:
@@ -107,16 +112,30 @@ class RepairLikelihood:
         counts = np.bincount(history.group[claims.vehicle], minlength=groups).astype(float)
         return cls(grid, coverage, counts, claims.age, claims.usage)
 
-    def coarse(self, merge: int, most_claims: int) -> Self:
-        """A cheap stand-in, with `merge`² cells made one and an even sample of the claims."""
-        grid = replace(self.grid, cells=self.grid.cells // merge)
+    @cached_property
+    def grouped(self) -> Self:
+        """With claims of nearly the same age and pace made one, at their geometric mean."""
+        if len(self.age) <= _MOST_UNGROUPED:
+            return self
+        logs = np.log([self.age, self.usage / self.age])
+        widths = np.maximum(logs.std(axis=1, keepdims=True) / _BINS_TO_A_SD, 1e-6)
+        row, column = ((logs - logs.min(axis=1, keepdims=True)) / widths).astype(int)
+        group = np.unique(row * (column.max() + 1) + column, return_inverse=True)[1]
+        counts = np.bincount(group).astype(float)
+        age, pace = (np.exp(np.bincount(group, each) / counts) for each in logs)
+        return replace(self, age=age, usage=age * pace, claim_weight=counts)
+
+    @cached_property
+    def coarse(self) -> Self:
+        """A cheap stand-in, with `SEARCH_CELLS` a side and an even sample of the claims."""
+        grid, merge = replace(self.grid, cells=SEARCH_CELLS), self.grid.cells // SEARCH_CELLS
         shape = (-1, grid.cells, merge, grid.cells, merge)
         area = np.outer(np.diff(self.grid.ages), np.diff(self.grid.usages))
         covered, whole = ((part * area).reshape(shape).sum((2, 4)) for part in (self.coverage, 1))
-        kept = min(most_claims, len(self.age))
+        kept = min(_SEARCH_CLAIMS, len(self.age))
         ranks = ((np.arange(kept) + 0.5) * len(self.age) / kept).astype(np.intp)
         sample = np.argsort(self.usage / self.age, kind="stable")[ranks]
-        weight = self.claim_weight * len(self.age) / kept
+        weight = len(self.age) / kept
         age, usage = self.age[sample], self.usage[sample]
         return type(self)(grid, covered / whole, self.group_claims, age, usage, weight)
 
@@ -134,5 +153,5 @@ class RepairLikelihood:
         expected = np.maximum(self.expected(intensity), 1e-300)
         seen = self.group_claims
         shares = special.xlogy(seen, seen / seen.sum()) - seen * np.log(expected / expected.sum())
-        value = self.claim_weight * log_hazard.sum() - expected.sum() + shares.sum()
+        value = np.sum(self.claim_weight * log_hazard) - expected.sum() + shares.sum()
         return float(value), log_hazard
