@@ -29,6 +29,11 @@ def sum_by(groups: ArrayLike, values: ArrayLike, count: int = 0) -> Floats:
     return np.bincount(np.asarray(groups), np.asarray(values), count).astype(float, copy=False)
 
 
+def row_sums(values: Floats) -> Floats:
+    """Several times as fast as `sum(axis=1)` on short rows."""
+    return values @ np.ones(values.shape[1])
+
+
 def divide(
     above: Floats, below: Floats, otherwise: Floats | float = 0.0, negligible: float = 0.0
 ) -> Floats:

@@ -1,5 +1,6 @@
 """Running one function over the shards of a book."""
 
+import mmap
 import pickle
 import tempfile
 import threading
@@ -9,7 +10,8 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
-_MOST_IN_MEMORY = 100  # prepared shards, of some ten megabytes each
+_MOST_IN_MEMORY = 50  # prepared shards, of some ten megabytes each
+_ALIGNMENT = 64  # bytes
 
 Result = TypeVar("Result")
 
@@ -75,14 +77,19 @@ class _Spill:
 
     def keep(self, held: object) -> Callable[[], Any]:
         """Returns a function that reads it back."""
-        content = pickle.dumps(held, pickle.HIGHEST_PROTOCOL)
+        arrays: list[pickle.PickleBuffer] = []
+        outline, places = pickle.dumps(held, 5, buffer_callback=arrays.append), []
         with self._lock:
-            start = self._file.seek(0, 2)
-            self._file.write(content)
-        return partial(self._read, start, len(content))
+            start = self._file.seek(-self._file.tell() % mmap.ALLOCATIONGRANULARITY, 1)
+            for array in arrays:
+                first = self._file.seek(-self._file.tell() % _ALIGNMENT, 1) - start
+                places.append(slice(first, first + self._file.write(array.raw())))
+            self._file.write(b"\0")  # nothing cannot be mapped
+            self._file.flush()
+            size = self._file.tell() - start
+        return partial(self._read, outline, places, start, size)
 
-    def _read(self, start: int, size: int) -> Any:
-        with self._lock:
-            self._file.seek(start)
-            content = self._file.read(size)
-        return pickle.loads(content)
+    def _read(self, outline: bytes, places: list[slice], start: int, size: int) -> Any:
+        """Arrays are mapped, not copied, and leave memory when they are dropped."""
+        mapped = mmap.mmap(self._file.fileno(), size, access=mmap.ACCESS_COPY, offset=start)
+        return pickle.loads(outline, buffers=[memoryview(mapped)[place] for place in places])

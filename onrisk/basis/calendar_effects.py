@@ -21,6 +21,7 @@ from onrisk.errors import listed
 from onrisk.stats.regression.level_shifts import LevelShifts
 from onrisk.stats.regression.penalised import Fit
 from onrisk.stats.regression.priors import Prior, Term
+from onrisk.stats.sparse_rows import indicators, side_by_side
 
 CALENDAR = "calendar"
 
@@ -152,12 +153,12 @@ class CalendarEffects:
     def matrix(self, contract: Ints, opens: Floats, closes: Floats) -> sparse.csr_array:
         """A row for each span of time within one quarter. For a claim, the two ends are equal."""
         place, size = self.index((opens + closes) / 2), self.quarters + 1
-        row, series = np.nonzero(np.column_stack([np.ones(len(place)), self.members[contract]]))
-        entries = (np.ones(len(row)), (row, series * size + place[row]))
-        blocks = [sparse.csr_array(entries, shape=(len(place), size * (len(self.segments) + 1)))]
-        for event in self.events:
-            blocks.append(sparse.csr_array(_event_column(event, contract, opens, closes)[:, None]))
-        return sparse.hstack(blocks, format="csr")
+        quarter = indicators(place, size)
+        return side_by_side(
+            quarter,
+            *(_only(quarter, members[contract]) for members in self.members.T),
+            *(_event_column(event, contract, opens, closes) for event in self.events),
+        )
 
     def against_future(
         self, values: Floats, years: Floats | float, contract: Ints | None = None
@@ -249,6 +250,12 @@ class CalendarEffects:
 
 def _term(event: Event) -> str:
     return f"event {event.number}"
+
+
+def _only(quarter: sparse.csr_array, rows: Flags) -> sparse.csr_array:
+    """Indicators, with the other rows left empty."""
+    entries = quarter.data[rows], quarter.indices[rows], np.r_[0, rows.cumsum()].astype(np.int32)
+    return sparse.csr_array(entries, quarter.shape)
 
 
 def _event_column(event: Event, contract: Ints, opens: Floats, closes: Floats) -> Floats:

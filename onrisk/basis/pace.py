@@ -7,13 +7,14 @@ import numpy as np
 from scipy import sparse
 from scipy.special import ndtri
 
-from onrisk.arrays import Floats, Ints, divide, sum_by
+from onrisk.arrays import Floats, Ints, divide, row_sums, sum_by
 from onrisk.basis.vehicles import Vehicles
 from onrisk.book.known import Book
 from onrisk.stats.gram import scale_rows
 from onrisk.stats.regression.design import FactorDesign
 from onrisk.stats.regression.priors import Prior, Term
 from onrisk.stats.regression.splines import linear_spline_basis
+from onrisk.stats.sparse_rows import indicators, side_by_side
 from onrisk.stats.tilted_t import TILTS, TiltedT
 from onrisk.stats.wander import Wander
 
@@ -63,14 +64,13 @@ class PaceDesign:
 
     def matrix(self, book: Book, vehicles: Vehicles) -> sparse.csr_array:
         product = book.contracts["product_index"].to_numpy()[vehicles.contract]
-        blocks = [
-            sparse.csr_array(np.ones((len(product), 1))),
-            sparse.eye_array(self.products, format="csr")[product],
+        return side_by_side(
+            np.ones(len(product)),
+            indicators(product, self.products),
             self.factors.matrix(book.factors.iloc[vehicles.contract]),
             linear_spline_basis(vehicles.sold, self.sale_knots),
-            sparse.csr_array(self._inverse_mills_ratio(vehicles)[:, None]),
-        ]
-        return sparse.hstack(blocks, format="csr")
+            self._inverse_mills_ratio(vehicles),
+        )
 
     def without_selection(self) -> Self:
         """With no Heckman correction, for a fit that itself models which vehicles are read."""
@@ -145,7 +145,7 @@ class PaceSample:
     def scores(self, values: Floats, weights: Floats) -> sparse.csr_array:
         """Σ weights · ∂ log density / ∂ values, a row a vehicle."""
         location, rest = self._derivatives(values, weights)
-        return sparse.hstack([scale_rows(self.matrix, location), sparse.csr_array(rest)], "csr")
+        return side_by_side(scale_rows(self.matrix, location), rest)
 
     def gradient(self, values: Floats, weights: Floats) -> Floats:
         """The sum of the `scores`."""
@@ -155,7 +155,7 @@ class PaceSample:
     def _derivatives(self, values: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """By vehicle: in its location, and in the spread and the tilts."""
         points, scales, shape = self._standardise(values)
-        slopes = weights * shape.slope(points)
-        spread = -(slopes * points + weights).sum(axis=1)
-        rest = np.column_stack([spread, shape.scores(points, weights)])
-        return -slopes.sum(axis=1) / scales[:, 0], rest
+        if points.shape[1] == 1:
+            weights = row_sums(weights)[:, None]
+        scores = shape.scores(points, weights)
+        return scores[:, 0] / scales[:, 0], scores[:, 1:]

@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from onrisk.arrays import Flags, Floats, Ints
+from onrisk.jit import compiled
 from onrisk.stats.wander import Trips, Wander
 
 NEVER = 200.0  # an age that no vehicle reaches
@@ -77,19 +78,21 @@ class Paths:
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
     def usage_at(self, age: Floats) -> Floats:
-        clock = self.wander.clock(np.maximum(age + self.head_start, 0))
-        return _along(clock, self.read_clocks, self.read_usage, self.fan_clocks, self.fan_usage)
+        return self._usage(np.arange(len(self.head_start)), age)
 
     def age_at(self, usage: Floats) -> Floats:
-        clock = _along(usage, self.read_usage, self.read_clocks, self.fan_usage, self.fan_clocks)
+        knots = self.read_usage, self.read_clocks, self.fan_usage, self.fan_clocks
+        clock = _along(usage, np.arange(len(self.head_start)), *knots)
         return np.maximum(self.wander.age(clock) - self.head_start, 0)
 
     def usage_of(self, rows: Ints, ages: Floats) -> Floats:
         """`take(rows).usage_at(ages[:, None])`, without a copy of the fan for each."""
-        clock = self.wander.clock(np.maximum(ages + self.head_start[rows, 0], 0))
-        last = self.read_clocks[rows, -1, 0]
-        read = _on_rows(np.minimum(clock, last), rows, self.read_clocks, self.read_usage)
-        return read + _on_rows(np.maximum(clock - last, 0), rows, self.fan_clocks, self.fan_usage)
+        return self._usage(rows, ages[:, None])
+
+    def _usage(self, rows: Ints, age: Floats) -> Floats:
+        clock = self.wander.clock(np.maximum(age + self.head_start[rows], 0))
+        knots = self.read_clocks, self.read_usage, self.fan_clocks, self.fan_usage
+        return _along(clock, rows, *knots)
 
 
 class SampledPaths:
@@ -125,24 +128,42 @@ class SampledPaths:
         return np.interp(along, self._usages, self._ages) - path * self._age_span
 
 
-def _along(at: Floats, read: Floats, read_values: Floats, fan: Floats, values: Floats) -> Floats:
-    last = read[:, -1]
-    known = _interpolate(np.minimum(at, last), read, read_values)
-    return known + _interpolate(np.maximum(at - last, 0), fan, values)
+def _along(at: Floats, rows: Ints, *knots: Floats) -> Floats:
+    at = np.array(np.broadcast_to(at, (len(rows), at.shape[1])), float, order="C")
+    return _interpolate(at, rows.astype(np.int64), *map(np.ascontiguousarray, knots))
 
 
-def _interpolate(at: Floats, knots: Floats, values: Floats) -> Floats:
-    leg = (at[:, None] > knots[:, 1:-1]).sum(axis=1, keepdims=True)
-    left, right, low, high = (
-        np.take_along_axis(array, leg + side, axis=1)[:, 0]
-        for array in (knots, values)
-        for side in (0, 1)
-    )
-    return low + (high - low) * (at - left) / np.maximum(right - left, 1e-12)
+@compiled
+def _interpolate(
+    at: Floats, rows: Ints, read: Floats, read_values: Floats, fan: Floats, fan_values: Floats
+) -> Floats:
+    """Up to the last reading, then along the fan. What all paths share is found once."""
+    paths = max(at.shape[1], fan.shape[2], fan_values.shape[2])
+    found = np.empty((len(rows), paths))
+    for place, row in enumerate(rows):
+        last = read[row, -1, 0]
+        for path in range(paths):
+            if path < at.shape[1]:
+                leg, share = _leg(min(at[place, path], last), read, row, 0)
+                known = _between(read_values, row, leg, share, 0)
+                beyond = max(at[place, path] - last, 0.0)
+            if path < max(at.shape[1], fan.shape[2]):
+                leg, share = _leg(beyond, fan, row, min(path, fan.shape[2] - 1))
+            own = min(path, fan_values.shape[2] - 1)
+            found[place, path] = known + _between(fan_values, row, leg, share, own)
+    return found
 
 
-def _on_rows(at: Floats, rows: Ints, knots: Floats, values: Floats) -> Floats:
-    leg = (at[:, None] > knots[rows, 1:-1, 0]).sum(axis=1)
-    left, low = knots[rows, leg], values[rows, leg]
-    share = (at[:, None] - left) / np.maximum(knots[rows, leg + 1] - left, 1e-12)
-    return low + (values[rows, leg + 1] - low) * share
+@compiled
+def _leg(at: float, knots: Floats, row: int, path: int) -> tuple[int, float]:
+    """The leg on which a point lies, and how far along it."""
+    leg = 0
+    for knot in range(1, knots.shape[1] - 1):
+        leg += at > knots[row, knot, path]
+    left = knots[row, leg, path]
+    return leg, (at - left) / max(knots[row, leg + 1, path] - left, 1e-12)
+
+
+@compiled
+def _between(values: Floats, row: int, leg: int, share: float, path: int) -> float:
+    return values[row, leg, path] + share * (values[row, leg + 1, path] - values[row, leg, path])

@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import polynomial
-from scipy.special import logsumexp, softmax
 
 from onrisk.arrays import Floats
+from onrisk.jit import compiled
 
 TILTS = 6  # polynomials of degree 3 to 8: enough for two modes
 _FREEDOM = 25.0  # nearly normal, yet one wild point cannot set the scale
@@ -23,14 +23,13 @@ def _squashed(points: Floats) -> Floats:
     return np.tanh(np.clip(points, _GRID[0], _GRID[-1]) / _REACH)
 
 
-def _powers(points: Floats) -> Floats:
-    return polynomial.polyvander(_squashed(points), TILTS + 2)
+_POWERS = polynomial.polyvander(_squashed(_GRID), TILTS + 2)
 
 
 def _orthonormal_polynomials() -> Floats:
     """Those of degree 3 and up, which leave location and scale nearly alone."""
     weights = np.exp(-(_GRID**2) / 4)
-    triangle = np.linalg.qr(_powers(_GRID) * (weights / np.linalg.norm(weights))[:, None], "r")
+    triangle = np.linalg.qr(_POWERS * (weights / np.linalg.norm(weights))[:, None], "r")
     return (np.linalg.inv(triangle) * np.sign(np.diag(triangle)))[:, 3:]
 
 
@@ -47,43 +46,69 @@ class TiltedT:
     tilts: Floats
 
     @cached_property
-    def _log_area(self) -> float:
-        return float(logsumexp(self._log_height(_GRID)) + np.log(_GRID[1] - _GRID[0]))
-
-    @cached_property
-    def _masses(self) -> Floats:
-        return softmax(self._log_height(_GRID))
+    def _on_grid(self) -> tuple[Floats, float]:
+        """The mass of each point of the grid, and the log of the area under the heights."""
+        log_heights = self._log_height(_GRID)
+        heights = np.exp(log_heights - log_heights.max())
+        area = heights.sum() * (_GRID[1] - _GRID[0])
+        return heights / heights.sum(), float(log_heights.max() + np.log(area))
 
     def _log_height(self, points: Floats) -> Floats:
-        tilt = polynomial.polyval(_squashed(points), _POLYNOMIALS @ self.tilts)
-        return tilt - (_FREEDOM + 1) / 2 * np.log1p(points**2 / _FREEDOM)
+        tilt = _horner(np.ravel(_squashed(points)), _POLYNOMIALS @ self.tilts)
+        return tilt.reshape(np.shape(points)) - (_FREEDOM + 1) / 2 * np.log1p(points**2 / _FREEDOM)
 
     def log_density(self, points: Floats) -> Floats:
-        return self._log_height(points) - self._log_area
-
-    def slope(self, points: Floats) -> Floats:
-        """The derivative of the log density in the point."""
-        squashed = _squashed(points)
-        tilt = polynomial.polyval(squashed, polynomial.polyder(_POLYNOMIALS @ self.tilts))
-        tilt *= (1 - squashed**2) * (np.abs(points) < _GRID[-1])
-        return tilt / _REACH - (_FREEDOM + 1) * points / (_FREEDOM + points**2)
+        return self._log_height(points) - self._on_grid[1]
 
     def scores(self, points: Floats, weights: Floats) -> Floats:
-        """Each row's weighted sum of the derivatives of the log density in `tilts`."""
-        squashed, sums = _squashed(points), np.empty((len(points), TILTS + 3))
-        for power in range(TILTS + 3):
-            sums[:, power], weights = weights @ np.ones(weights.shape[1]), weights * squashed
-        means = self._masses @ _powers(_GRID)
-        return (sums - sums[:, :1] * means) @ _POLYNOMIALS
+        """Each row's weighted sum of the derivatives of the log density.
+
+        They are in the location, in the log of the scale, and then in each of the `tilts`.
+        """
+        squashed = _squashed(points)
+        tilt = _horner(squashed.ravel(), polynomial.polyder(_POLYNOMIALS @ self.tilts))
+        slopes, sums = _row_sums(points, squashed, tilt.reshape(points.shape), weights)
+        centred = _POLYNOMIALS.copy()
+        centred[0] -= self._on_grid[0] @ _POWERS @ _POLYNOMIALS
+        return np.column_stack([slopes, sums @ centred])
 
     def moments(self) -> tuple[float, float]:
         """The mean and the standard deviation."""
-        mean = np.average(_GRID, weights=self._masses)
-        return float(mean), float(np.average((_GRID - mean) ** 2, weights=self._masses) ** 0.5)
+        masses = self._on_grid[0]
+        mean = masses @ _GRID
+        return float(mean), float(np.sqrt(masses @ (_GRID - mean) ** 2))
 
     def bands(self, count: int) -> Floats:
         """The standardised means of `count` equally likely bands."""
-        mean, spread = self.moments()
-        masses = self._masses
+        (mean, spread), masses = self.moments(), self._on_grid[0]
         partial = np.cumsum(masses * (_GRID - mean) / spread)
         return count * np.diff(np.interp(np.linspace(0, 1, count + 1), np.cumsum(masses), partial))
+
+
+@compiled
+def _horner(points: Floats, coefficients: Floats) -> Floats:
+    values = np.zeros(len(points))
+    for coefficient in coefficients[::-1]:
+        for at in range(len(points)):
+            values[at] = values[at] * points[at] + coefficient
+    return values
+
+
+@compiled
+def _row_sums(
+    points: Floats, squashed: Floats, tilt_slopes: Floats, weights: Floats
+) -> tuple[Floats, Floats]:
+    """Weighted sums of the scores in location and log scale, and of the powers of `squashed`."""
+    slopes, powers = np.zeros((len(points), 2)), np.zeros((len(points), TILTS + 3))
+    for row in range(len(points)):
+        for at in range(points.shape[1]):
+            point, weight = points[row, at], weights[row, at]
+            slope = -(_FREEDOM + 1) * point / (_FREEDOM + point**2)
+            if abs(point) < _GRID[-1]:
+                slope += tilt_slopes[row, at] * (1 - squashed[row, at] ** 2) / _REACH
+            slopes[row, 0] -= weight * slope
+            slopes[row, 1] -= weight * (slope * point + 1)
+            for power in range(TILTS + 3):
+                powers[row, power] += weight
+                weight *= squashed[row, at]
+    return slopes, powers

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from onrisk.arrays import row_sums
 from onrisk.methods.usage_frailty.fleet import Fleet, lay_grid
 from onrisk.methods.usage_frailty.forecast import Outlook, claim_costs, merge_groups
 from onrisk.methods.usage_frailty.likelihood import History
@@ -20,7 +21,7 @@ def fleet_baseline(fleet: Fleet, outlook: Outlook, plain: Parameters) -> pd.Data
     history = History.of(fleet, outlook.model, grid, window, outlook.past, outlook.delay)
     posterior, spells = history.posterior(outlook.parameters), history.spells
     on_paths = posterior.weights[history.owner] * posterior.expected
-    total = np.maximum(on_paths.sum(axis=1), 1e-300)
+    total = np.maximum(row_sums(on_paths), 1e-300)
     years = (spells.opens + spells.closes) / 2
     contract, age = fleet.contracts[spells.contract], fleet.today[spells.contract] + years
     fitted = total * history.reported

@@ -14,6 +14,7 @@ from onrisk.book.known import Book
 from onrisk.stats.regression.design import FactorDesign
 from onrisk.stats.regression.priors import Prior, SpikeAndSlab, Term
 from onrisk.stats.regression.splines import linear_spline_basis
+from onrisk.stats.sparse_rows import indicators, side_by_side
 
 #: About one model year in thirty fails far more or less often than its neighbours.
 _ODD_VINTAGE_ODDS, _ODD_VINTAGE_SD = 0.03, 0.6
@@ -62,14 +63,13 @@ class ContractEffects:
         """A row for each of the book's contracts."""
         product = book.contracts["product_index"].to_numpy()
         vintage = book.contracts["in_service_date"].dt.year.to_numpy(float)
-        blocks = [
-            sparse.csr_array(np.ones((len(product), 1))),
-            sparse.eye_array(len(self.families), format="csr")[product],
+        return side_by_side(
+            np.ones(len(product)),
+            indicators(product, len(self.families)),
             self.factors.matrix(rating_factors(book)),
             linear_spline_basis(vintage, self.vintages),
-            sparse.csr_array(self.rare_levels[:, None]),
-        ]
-        return sparse.hstack(blocks, format="csr")
+            self.rare_levels,
+        )
 
 
 def rating_factors(book: Book) -> pd.DataFrame:

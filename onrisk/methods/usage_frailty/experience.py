@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from onrisk.arrays import sum_by
+from onrisk.arrays import row_sums, sum_by
 from onrisk.book.known import Book
 from onrisk.methods.usage_frailty.contract_effects import rating_factors
 from onrisk.methods.usage_frailty.likelihood import History
@@ -25,9 +25,9 @@ def fleet_experience(history: History, parameters: Parameters) -> pd.DataFrame:
     expected = weights * posterior.expected
     columns = {
         "when": (spells.opens + spells.closes) / 2,
-        "years": (weights * spells.exposure).sum(axis=1) * ~history.powertrain[spells.contract],
+        "years": row_sums(weights * spells.exposure) * ~history.powertrain[spells.contract],
         "actual": np.bincount(history.claim_spell, minlength=len(weights)),
-        "expected": expected.sum(axis=1),
+        "expected": row_sums(expected),
         "expected_own": (expected * posterior.frailty[history.owner]).sum(axis=1),
     }
     contract = history.contracts[spells.contract].astype(np.int32)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from onrisk.arrays import Floats, Ints, divide, sum_by
+from onrisk.arrays import Floats, Ints, divide, row_sums, sum_by
 from onrisk.basis.cancellation import Cancellation
 from onrisk.basis.delay import ReportingDelay
 from onrisk.basis.severity import Severity
@@ -61,9 +61,9 @@ def forecast_fleet(fleet: Fleet, outlook: Outlook) -> FleetForecast:
     on_paths = spells.expected(log_rates, outlook.parameters) * to_mean[:, None]
     on_paths *= posterior.frailty[fleet.owner[contract]]
     weighted = on_paths * posterior.weights[fleet.owner[contract]]
-    total = np.maximum(weighted.sum(axis=1), 1e-300)
+    total = np.maximum(row_sums(weighted), 1e-300)
     middles = np.maximum(window[0][contract], spells.opens[:, None]) + spells.exposure / 2
-    years = np.clip((weighted * middles).sum(axis=1) / total, spells.opens, spells.closes)
+    years = np.clip(row_sums(weighted * middles) / total, spells.opens, spells.closes)
 
     since_sale = (fleet.today - fleet.cover.sale_age)[contract]
     staying = outlook.cancellation.staying(fleet.product[contract], since_sale, years)
@@ -72,7 +72,7 @@ def forecast_fleet(fleet: Fleet, outlook: Outlook) -> FleetForecast:
         "contract": fleet.contracts[contract],
         "quarter": spells.quarter,
         "claims": total * staying,
-        "cost": costs.sum(axis=1),
+        "cost": row_sums(costs),
         "years": years,
     }
     return FleetForecast(
@@ -111,7 +111,7 @@ def _past(
     spells = history.spells
     contract, years = spells.contract, (spells.opens + spells.closes) / 2
     on_paths = (posterior.weights * posterior.frailty)[history.owner] * posterior.expected
-    claims = on_paths.sum(axis=1)
+    claims = row_sums(on_paths)
     cost = np.einsum("sk,sk->s", on_paths, claim_costs(fleet, spells, outlook, years))
     contracts, row = np.unique(fleet.contracts, return_inverse=True)
     by_contract = membership(row[contract], len(contracts))
@@ -132,8 +132,8 @@ def _dispersion(
     """The squared coefficient of variation of each contract's future intensity."""
     by_contract = membership(spells.contract, len(fleet.contracts))
     weights, totals = posterior.weights[fleet.owner], by_contract @ on_paths
-    mean = np.maximum((weights * totals).sum(axis=1), 1e-100)
-    second = (weights * totals**2).sum(axis=1) * (1 + 1 / posterior.shape[fleet.owner, 0])
+    mean = np.maximum(row_sums(weights * totals), 1e-100)
+    second = row_sums(weights * totals**2) * (1 + 1 / posterior.shape[fleet.owner, 0])
 
     # A contract that stays to a spell has run through all those before it.
     claims = (on_paths * weights[spells.contract]).sum(axis=1) / mean[spells.contract]
@@ -167,7 +167,7 @@ def _slopes(
     on_terms, on_claims = on_paths - posterior.weights * totals, on_paths / posterior.rate
     on_claims += on_terms * posterior.frailty
     learned = history.derivatives(outlook.parameters, posterior, on_terms, on_claims)
-    shares = costs.sum(axis=1) / np.maximum(totals[owner, 0], 1e-300)
+    shares = row_sums(costs) / np.maximum(totals[owner, 0], 1e-300)
     slopes = ((by_cell * shares) @ by_vehicle.T @ learned).toarray()
     direct = spells.scores(fleet.matrix, history.surface, costs, by_cell)
     slopes[:, -direct.shape[1] :] += direct.toarray()

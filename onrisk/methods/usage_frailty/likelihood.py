@@ -9,19 +9,22 @@ was never read counts too, as a mixture of drivers still on risk and drivers lon
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 from scipy import sparse
 from scipy.special import digamma, gammaln
 
-from onrisk.arrays import Flags, Floats, Ints
+from onrisk.arrays import Flags, Floats, Ints, row_sums
 from onrisk.basis.delay import ReportingDelay
 from onrisk.basis.pace import PaceSample
+from onrisk.jit import compiled
 from onrisk.methods.usage_frailty.fleet import Fleet, PathGrid, lay_grid
 from onrisk.methods.usage_frailty.model import ClaimModel, Parameters
 from onrisk.methods.usage_frailty.spells import Calendar, Spells, claim_times, membership, windows
 from onrisk.stats.gram import gram, used_columns
+from onrisk.stats.sparse_rows import side_by_side
 
 #: Not zero, so that a claim which no path covers still counts.
 _LOG_WEIGHT_OFF_COVER = -12.0
@@ -32,17 +35,18 @@ _DAY = 1 / 365
 class Posterior:
     """By vehicle and path: `prior` and posterior `weights`, and the frailty's gamma posterior.
 
-    `expected` is by spell and path: claims reported or not, at a frailty of 1.
+    Vehicles that were read need no `prior`. `expected` is by spell and path: claims reported or
+    not, at a frailty of 1.
     """
 
     log_likelihood: float
-    prior: Floats
+    prior: Floats | None
     weights: Floats
     shape: Floats
     rate: Floats
     expected: Floats
 
-    @property
+    @cached_property
     def frailty(self) -> Floats:
         return self.shape / self.rate
 
@@ -111,31 +115,24 @@ class History:
             claimants @ (off_cover * _LOG_WEIGHT_OFF_COVER),
         )
 
-    def _by_vehicle(self, weights: Floats) -> sparse.csr_array:
-        starts = np.searchsorted(self.owner, np.arange(len(self.log_covered) + 1))
-        entries = (weights, np.arange(len(weights)), starts)
-        return sparse.csr_array(entries, shape=(len(starts) - 1, len(weights)))
-
     def posterior(self, parameters: Parameters) -> Posterior:
         spells, claimed, vehicles = self.spells, self.claim_spell, len(self.log_covered)
         log_prior = self.sample.log_density(parameters.pace) + self.log_weights
-        prior, log_mass = _normalise(log_prior)
+        prior, log_mass = (None, 0.0) if self.is_read else _softmax(log_prior)
         log_rates = spells.log_rates(self.contract_matrix, parameters)
         expected = spells.expected(log_rates, parameters)
-        size, counts = 1 / parameters.frailty, np.bincount(self.owner[claimed], minlength=vehicles)
-        shape, rate = size + counts[:, None], size + self._by_vehicle(self.reported) @ expected
+        claimant, size = self.owner[claimed], 1 / parameters.frailty
+        counts = np.bincount(claimant, minlength=vehicles)
+        shape = size + counts[:, None]
+        rate = size + _sum_by(self.owner, self.reported, expected, vehicles)
 
-        log_terms = log_prior + self.log_covered - shape * np.log(rate / size)
-        np.add.at(
-            log_terms, self.owner[claimed], np.log(parameters.cell_rates[spells.cells[claimed]])
-        )
-        weights, log_total = _normalise(log_terms)
-        value = (
-            log_total.sum()
-            - (0 if self.is_read else log_mass.sum())
-            + log_rates[claimed].sum()
-            + np.sum(gammaln(size + counts) - gammaln(size) - counts * np.log(size))
-        )
+        log_claims = np.log(parameters.cell_rates)[spells.cells[claimed]]
+        log_terms = _sum_by(claimant, np.ones(len(claimed)), log_claims, vehicles)
+        log_terms += log_prior + self.log_covered - shape * np.log(rate / size)
+        weights, log_total = _softmax(log_terms)
+        each = np.arange(counts.max() + 1)
+        rising = gammaln(size + each) - gammaln(size) - each * np.log(size)
+        value = log_total - log_mass + log_rates[claimed].sum() + rising[counts].sum()
         return Posterior(float(value), prior, weights, shape, rate, expected)
 
     def derivatives(
@@ -146,19 +143,17 @@ class History:
         The frailty's variance, which is the last value, is left out.
         """
         on_prior, on_spells = self._weights(posterior, on_terms, on_claims)
-        vehicles = self._by_vehicle(np.ones(len(self.owner)))
-        parts = [
+        vehicles = membership(self.owner, len(on_terms))
+        return side_by_side(
             self.sample.scores(parameters.pace, on_prior),
             self.spells.scores(self.contract_matrix, self.surface, on_spells, vehicles),
-        ]
-        return sparse.hstack(parts, "csr")
+        )
 
     def scores(self, parameters: Parameters, posterior: Posterior) -> sparse.csr_array:
         """The gradient of each vehicle's log-likelihood."""
         weights = posterior.weights
         rest = self.derivatives(parameters, posterior, weights, weights * posterior.frailty)
-        of_frailty = sparse.csr_array(_frailty_scores(parameters, posterior)[:, None])
-        return sparse.hstack([rest, of_frailty], "csr")
+        return side_by_side(rest, _frailty_scores(parameters, posterior))
 
     def gradient(self, parameters: Parameters, posterior: Posterior) -> Floats:
         """The sum of the `scores`, for much less work."""
@@ -175,12 +170,11 @@ class History:
     ) -> tuple[Floats, Floats]:
         """The weights of the log density of pace, and of each spell's log rate, on each path."""
         on_prior = on_terms
-        if not self.is_read:
-            on_prior = on_terms - posterior.prior * on_terms.sum(axis=1, keepdims=True)
-        on_spells = on_claims.take(self.owner, axis=0)
-        on_spells *= posterior.expected
-        on_spells *= -self.reported[:, None]
-        np.add.at(on_spells, self.claim_spell, on_terms[self.owner[self.claim_spell]])
+        if posterior.prior is not None:
+            on_prior = on_terms - posterior.prior * row_sums(on_terms)[:, None]
+        on_spells = _on_spells(
+            self.owner, self.claim_spell, self.reported, posterior.expected, on_terms, on_claims
+        )
         return on_prior, on_spells
 
 
@@ -199,12 +193,53 @@ def _frailty_scores(parameters: Parameters, posterior: Posterior) -> Floats:
     """By vehicle, in the log of the frailty's variance."""
     size = 1 / parameters.frailty
     by_path = posterior.weights * (1 - posterior.frailty - np.log(posterior.rate / size))
-    return -size * (digamma(posterior.shape[:, 0]) - digamma(size) + by_path.sum(axis=1))
+    counts = np.rint(posterior.shape[:, 0] - size).astype(int)
+    by_count = digamma(size + np.arange(counts.max() + 1)) - digamma(size)
+    return -size * (by_count[counts] + row_sums(by_path))
 
 
-def _normalise(log_terms: Floats) -> tuple[Floats, Floats]:
-    """Each row's terms as shares, and the log of their sum."""
-    largest = log_terms.max(axis=1, keepdims=True)
-    terms = np.exp(log_terms - largest)
-    totals = terms.sum(axis=1, keepdims=True)
-    return terms / totals, largest + np.log(totals)
+@compiled
+def _softmax(log_terms: Floats) -> tuple[Floats, float]:
+    """Each row's terms as shares, and the total of the logs of the rows' sums."""
+    shares, log_total = np.empty(log_terms.shape), 0.0
+    for row in range(len(shares)):
+        largest, total = log_terms[row, 0], 0.0
+        for path in range(shares.shape[1]):
+            largest = max(largest, log_terms[row, path])
+        for path in range(shares.shape[1]):
+            shares[row, path] = np.exp(log_terms[row, path] - largest)
+            total += shares[row, path]
+        for path in range(shares.shape[1]):
+            shares[row, path] /= total
+        log_total += largest + np.log(total)
+    return shares, log_total
+
+
+@compiled
+def _sum_by(owner: Ints, weights: Floats, on_paths: Floats, vehicles: int) -> Floats:
+    sums = np.zeros((vehicles, on_paths.shape[1]))
+    for row, vehicle in enumerate(owner):
+        for path in range(on_paths.shape[1]):
+            sums[vehicle, path] += weights[row] * on_paths[row, path]
+    return sums
+
+
+@compiled
+def _on_spells(
+    owner: Ints,
+    claimed: Ints,
+    reported: Floats,
+    expected: Floats,
+    on_terms: Floats,
+    on_claims: Floats,
+) -> Floats:
+    """Actual less expected claims, each under its vehicle's weights."""
+    weights = np.empty(expected.shape)
+    for spell, vehicle in enumerate(owner):
+        for path in range(expected.shape[1]):
+            due = reported[spell] * expected[spell, path]
+            weights[spell, path] = -due * on_claims[vehicle, path]
+    for spell in claimed:
+        for path in range(expected.shape[1]):
+            weights[spell, path] += on_terms[owner[spell], path]
+    return weights

@@ -6,12 +6,14 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from onrisk.arrays import Floats, Ints
+from onrisk.arrays import Floats, Ints, row_sums
 from onrisk.book.known import Book
+from onrisk.jit import compiled
 from onrisk.methods.usage_frailty.fleet import Fleet
 from onrisk.methods.usage_frailty.model import ClaimModel, Parameters
 from onrisk.methods.usage_frailty.time_effects import OnRiskSpans
 from onrisk.stats.paths import Paths
+from onrisk.stats.sparse_rows import indicators, side_by_side, sums_of_rows
 
 _LEAN = 0.05  # years of the last owner's driving that a new owner's pace starts from
 
@@ -84,9 +86,7 @@ class Spells:
         usage, pace = _usage_and_pace(fleet, paths, contract, spans.age)
         cells = model.surface.cells(usage, pace, spans.powertrain)
         exposure = np.maximum(leaves - enters, 0)
-        matrix = model.time.matrix(spans)
-        matrix.indices, matrix.indptr = sparse.safely_cast_index_arrays(matrix, np.int32)
-        return cls(contract, quarter, opens, closes, exposure, cells, matrix)
+        return cls(contract, quarter, opens, closes, exposure, cells, model.time.matrix(spans))
 
     def log_rates(self, contract_matrix: sparse.csr_array, parameters: Parameters) -> Floats:
         """Each spell's log claim rate, but for the surface and the frailty."""
@@ -95,18 +95,14 @@ class Spells:
 
     def expected(self, log_rates: Floats, parameters: Parameters) -> Floats:
         """Claims on each path, at a frailty of 1."""
-        claims = parameters.cell_rates.take(self.cells)
-        claims *= self.exposure
-        claims *= np.exp(log_rates)[:, None]
-        return claims
+        return _claims(np.exp(log_rates), parameters.cell_rates, self.cells, self.exposure)
 
     def gradient(
         self, contract_matrix: sparse.csr_array, surface: Floats, weights: Floats
     ) -> Floats:
         """Σ weights · ∂ log rate / ∂ values, over all spells and paths."""
-        totals = weights @ np.ones(weights.shape[1])
+        totals, by_cell = _margins(weights, self.cells, len(surface))
         by_contract = np.bincount(self.contract, totals, contract_matrix.shape[0])
-        by_cell = np.bincount(self.cells.ravel(), weights.ravel(), len(surface))
         return np.r_[by_contract @ contract_matrix, totals @ self.matrix, by_cell @ surface]
 
     def scores(
@@ -117,19 +113,34 @@ class Spells:
         groups: sparse.csr_array,
     ) -> sparse.csr_array:
         """The same, over the spells in each row of `groups`."""
+        starts, rows = groups.indptr, groups.indices
+        totals = row_sums(weights)[rows]
+        by_cell = (weights[rows].ravel(), self.cells[rows].ravel(), starts * weights.shape[1])
+        return side_by_side(
+            sums_of_rows(contract_matrix, starts, self.contract[rows], totals),
+            sums_of_rows(self.matrix, starts, rows, totals),
+            sparse.csr_array(by_cell, shape=(groups.shape[0], len(surface))) @ surface,
+        )
 
-        def gather(data: Floats, columns: Ints, width: int) -> sparse.csr_array:
-            entries = (data.ravel(), columns.ravel(), groups.indptr * data.shape[1])
-            return sparse.csr_array(entries, shape=(groups.shape[0], width))
 
-        rows, contracts = groups.indices, contract_matrix.shape[0]
-        totals = (weights @ np.ones(weights.shape[1]))[rows, None]
-        parts = [
-            gather(totals, self.contract[rows], contracts) @ contract_matrix,
-            gather(totals, rows, len(weights)) @ self.matrix,
-            sparse.csr_array(gather(weights[rows], self.cells[rows], len(surface)) @ surface),
-        ]
-        return sparse.hstack(parts, "csr")
+@compiled
+def _claims(rates: Floats, cell_rates: Floats, cells: Ints, exposure: Floats) -> Floats:
+    claims = np.empty(cells.shape)
+    for spell, rate in enumerate(rates):
+        for path in range(cells.shape[1]):
+            claims[spell, path] = cell_rates[cells[spell, path]] * exposure[spell, path] * rate
+    return claims
+
+
+@compiled
+def _margins(weights: Floats, cells: Ints, count: int) -> tuple[Floats, Floats]:
+    """The totals of each spell, and of each cell."""
+    by_spell, by_cell = np.zeros(len(weights)), np.zeros(count)
+    for spell in range(len(weights)):
+        for path in range(cells.shape[1]):
+            by_spell[spell] += weights[spell, path]
+            by_cell[cells[spell, path]] += weights[spell, path]
+    return by_spell, by_cell
 
 
 def _quarters(
@@ -185,5 +196,4 @@ def windows(fleet: Fleet, paths: Paths) -> tuple[Floats, Floats]:
 
 def membership(labels: Ints, count: int) -> sparse.csr_array:
     """A row a group, with a 1 for each member."""
-    entries = (np.ones(len(labels)), (labels, np.arange(len(labels))))
-    return sparse.csr_array(entries, shape=(count, len(labels)))
+    return indicators(labels, count).T.tocsr()

@@ -13,9 +13,11 @@ from onrisk.basis.severity import Severity
 from onrisk.book.known import Book
 from onrisk.methods.usage_frailty.age_slopes import AgeSlopes
 from onrisk.methods.usage_frailty.surface import Wear
+from onrisk.stats.gram import scale_rows
 from onrisk.stats.regression.bills import near_deductible
 from onrisk.stats.regression.priors import Prior, SpikeAndSlab, Term
 from onrisk.stats.regression.splines import linear_spline_at, linear_spline_basis
+from onrisk.stats.sparse_rows import indicators, side_by_side
 
 SINCE_SALE_KNOTS = np.array([0.1, 0.35, 0.7, 1.2, 2, 3, 4.5, 6.5, 9, 13])
 SURGES = (
@@ -148,17 +150,16 @@ class TimeEffects:
             self.slopes.matrix(spans.contract, age),
             linear_spline_at(position, int((self.legs + 1).sum())),
             linear_spline_basis(age - spans.sale_age, SINCE_SALE_KNOTS),
-            sparse.csr_array(_surge_shares(spans)),
+            _surge_shares(spans),
             self.calendar.matrix(spans.contract, spans.opens, spans.closes),
-            sparse.eye_array(4, format="csr")[spans.quarter % 4],
-            sparse.csr_array((self.elasticities[product] * prices)[:, None]),
+            indicators(spans.quarter % 4, 4),
+            self.elasticities[product] * prices,
         ]
         if self.two_groups:
-            side = (spans.powertrain - 0.5)[:, None]
-            older = self.ageing.position(age)[:, None] - np.log1p(self.ageing.seen / 2)
-            by_product = sparse.eye_array(len(self.legs), format="csr")[product] * side
-            blocks += map(sparse.csr_array, (side, side * older, by_product))
-        return sparse.hstack(blocks, format="csr")
+            side = spans.powertrain - 0.5
+            older = self.ageing.position(age) - np.log1p(self.ageing.seen / 2)
+            blocks += [side, side * older, scale_rows(indicators(product, len(self.legs)), side)]
+        return side_by_side(*blocks)
 
     def _powertrain_terms(self) -> list[Term]:
         one_group = SpikeAndSlab.outliers(len(self.legs), sd=_ONE_GROUP_SD, odds=_ONE_GROUP_ODDS)

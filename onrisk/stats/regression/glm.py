@@ -14,6 +14,7 @@ from onrisk.arrays import Flags, Floats
 from onrisk.stats.gram import gram
 from onrisk.stats.regression.penalised import Fit, maximise
 from onrisk.stats.regression.priors import Prior, Term, centre_of
+from onrisk.stats.sparse_rows import side_by_side
 
 Matrix: TypeAlias = Floats | sparse.csr_array
 
@@ -89,8 +90,8 @@ def block(name: str, columns: Matrix | Flags, *, sd: float, learn: bool = False)
 
 def stack(*blocks: Block) -> tuple[sparse.csr_array, list[Term]]:
     """A design of an intercept and some blocks, with its terms."""
-    parts = [np.ones((blocks[0].columns.shape[0], 1)), *(each.columns for each in blocks)]
-    design = sparse.hstack([sparse.csr_array(part, dtype=float) for part in parts], "csr")
+    columns = [each.columns for each in blocks]
+    design = side_by_side(np.ones(columns[0].shape[0]), *columns)
     return design, [INTERCEPT, *(each.term for each in blocks)]
 
 
