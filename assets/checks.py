@@ -6,7 +6,7 @@ import pyarrow.parquet as pq
 from assets import declarations
 from assets.input_suites import KNOWN_TABLES, suites
 from assets.ledger_checks import claims_have_a_cost, inferred_dates_fit_the_claims
-from onrisk.book.known import to_frame
+from onrisk.book.known import positions
 from onrisk.book.rejections import OUTSIDE_COVER
 from onrisk.book.span import BookSpan
 from onrisk.errors import CannotFitError, listed
@@ -38,9 +38,9 @@ def quarter_is_covered(inputs: Inputs) -> list[Finding]:
 @check("known_claims", deps=["book_span"])
 def claims_keep_arriving(inputs: Inputs) -> list[Finding]:
     """The quarter has not far fewer claims than the year before, as a cut-off extract would."""
-    reported = inputs.table("known_claims")["report_date"].dt.date
-    latest = int((reported >= inputs.quarter.first_day).sum())
-    usual = ((reported >= inputs.quarter.shift(-4).first_day).sum() - latest) / 4
+    reported = inputs.table("known_claims", "report_date")["report_date"]
+    latest = int((reported >= pd.Timestamp(inputs.quarter.first_day)).sum())
+    usual = ((reported >= pd.Timestamp(inputs.quarter.shift(-4).first_day)).sum() - latest) / 4
     passed = usual < 30 or latest >= 0.6 * usual
     advice = "" if passed else " Check that the extract is complete, and `data_through`."
     message = f"{latest:,} claims were reported in the quarter, after {usual:,.0f} a quarter."
@@ -57,7 +57,7 @@ def claims_keep_arriving(inputs: Inputs) -> list[Finding]:
 def no_claim_dominates(inputs: Inputs) -> list[Finding]:
     """No one claim is a tenth of its kind's cost and 20 times the mean of the others."""
     findings = []
-    for kind, claims in inputs.table("known_claims").groupby("kind"):
+    for kind, claims in inputs.table("known_claims", "kind", "claim_id", "amount").groupby("kind"):
         amounts = claims["amount"].to_numpy(float)
         largest, total = amounts.max(), amounts.sum()
         dominates = largest > 0.1 * total and largest * (len(amounts) - 1) > 20 * (total - largest)
@@ -73,7 +73,9 @@ def no_claim_dominates(inputs: Inputs) -> list[Finding]:
 @check("known_claims", deps=["known_contracts"])
 def amounts_fit_the_terms(inputs: Inputs) -> list[Finding]:
     """No premium is negative, and claims stay within their limit, as net amounts would."""
-    contracts, claims = inputs.table("known_contracts"), inputs.table("known_claims")
+    terms = "claim_limit", "aggregate_limit", "premium"
+    contracts = inputs.table("known_contracts", "contract_id", *terms)
+    claims = inputs.table("known_claims", "contract", "claim_id", "amount")
     over = claims["amount"].to_numpy() > contracts["claim_limit"].to_numpy()[claims["contract"]]
     spent = claims.groupby("contract")["amount"].sum().reindex(contracts.index)
     suspects = {
@@ -112,10 +114,14 @@ def nothing_is_left_out(inputs: Inputs) -> list[Finding]:
 @check("known_claims", deps=["int_claims", "known_contracts"])
 def each_products_claims_fit_its_cover(inputs: Inputs) -> list[Finding]:
     """No product has many claims outside cover. Among hundreds, the book's share would hide it."""
-    lines = to_frame(inputs.arrow("int_claims").select(["contract_id", "verdict"]))
-    lines = lines[lines["verdict"].isin(["kept", *OUTSIDE_COVER])]
-    products = to_frame(inputs.arrow("known_contracts").select(["contract_id", "product"]))
-    lines = lines.merge(products).assign(outside=lambda line: line["verdict"] != "kept")
+    lines = inputs.table("int_claims", "contract_id", "verdict")
+    contracts = inputs.table("known_contracts", "contract_id", "product")
+    row = positions(lines["contract_id"], contracts["contract_id"])
+    counted = lines["verdict"].isin(["kept", *OUTSIDE_COVER]) & (row >= 0)
+    lines = lines[counted].assign(
+        product=contracts["product"].array.take(row[counted]),
+        outside=lambda line: line["verdict"] != "kept",
+    )
     counts = lines.groupby("product")["outside"].agg(["sum", "size"])
     suspect = counts[counts["sum"] >= (SUSPECT_SHARE * counts["size"]).clip(lower=FEWEST_SUSPECT)]
     if suspect.empty:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator
 from onrisk.book.events import event_faults
 from onrisk.book.history import EarlyClaims, early_claims
 from onrisk.book.known import factor_frame
+from onrisk.book.lexis import LEXIS_COLUMNS
 from onrisk.book.span import BookSpan
 from onrisk.errors import did_you_mean, listed
 from onrisk.settings.root import carried_columns
@@ -114,8 +115,10 @@ def _names_products(inputs: Inputs, section: str, named: Collection[str]) -> lis
 
 def _early_claims(inputs: Inputs) -> Iterator[tuple[EarlyClaims, str, bool]]:
     """By kind of contract: what was found, the same in words, and whether it stops a close."""
-    contracts, stated = inputs.table("known_contracts"), inputs.settings.claims_from
-    for kind, claims in inputs.table("known_claims").groupby("kind"):
+    contracts = inputs.table("known_contracts", *LEXIS_COLUMNS, "sale_date")
+    losses = inputs.table("known_claims", "kind", "contract", "loss_date")
+    stated = inputs.settings.claims_from
+    for kind, claims in losses.groupby("kind"):
         early = early_claims(contracts, claims, inputs.quarter.last_day, stated)
         message = (
             f"{early.actual:,} {kind} claims fell before {early.before}, where the later ones "
@@ -133,7 +136,7 @@ def _early_claims(inputs: Inputs) -> Iterator[tuple[EarlyClaims, str, bool]]:
 
 
 def _remedy(inputs: Inputs, early: EarlyClaims) -> str:
-    first_sale = inputs.table("known_contracts")["sale_date"].min().date()
+    first_sale = inputs.table("known_contracts", "sale_date")["sale_date"].min().date()
     return (
         "Read as free of claims, those years would put the reserve far out. Add the earlier "
         f"claims, or write claims_from = {early.before} at the top of onrisk.toml. If the file "

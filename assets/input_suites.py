@@ -5,7 +5,8 @@ from functools import partial
 from pathlib import Path
 
 import pandas as pd
-import pyarrow.parquet as pq
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from onrisk.book.expectations import Expectation, schema_expectations, validate
 from onrisk.book.known import to_frame
@@ -46,9 +47,15 @@ def _suite(table: str, inputs: Inputs) -> list[Finding]:
 def _schema_is_met(table: str, inputs: Inputs) -> Iterator[Finding]:
     expectations = schema_expectations(models()[KNOWN_TABLES[table]].table)
     columns = list(dict.fromkeys(each.arguments["column"] for each in expectations))
-    known = to_frame(pq.ParquetFile(inputs.path(KNOWN_TABLES[table])).read(columns))
+    stored = inputs.arrow(KNOWN_TABLES[table], *columns)
+    known = to_frame(pa.table([_lengths_of_text(column) for column in stored.columns], columns))
     for expectation, met in zip(expectations, validate(known, expectations), strict=True):
         yield Finding(met, f"{table}: {'' if met else 'it is not so that '}{expectation.promise}.")
+
+
+def _lengths_of_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Only blanks are sought in text, and Great Expectations would hash every string twice."""
+    return pc.utf8_length(column) if pa.types.is_string(column.type) else column
 
 
 def _few_rows_are_rejected(table: str, inputs: Inputs) -> Finding:

@@ -1,8 +1,6 @@
 """Checks of what cleaning made of a ledger's words, and of what it had to infer."""
 
-import pandas as pd
-
-from onrisk.book.known import to_frame
+from onrisk.book.known import positions
 from onrisk.book.schemas import CLAIMS, CONTRACTS, WARRANTY
 from onrisk.errors import listed
 from onrisk.settings.registry import METHODS
@@ -28,20 +26,17 @@ _FAR_DAYS = 365
 _FEWEST_FAR = 20
 
 
-def _columns(inputs: Inputs, table: str, *names: str) -> pd.DataFrame:
-    return to_frame(inputs.arrow(table).select(names))
-
-
 @check("known_claims", deps=["stg_claims", "int_claims", "stg_contracts", "int_contracts"])
 def words_are_known(inputs: Inputs) -> list[Finding]:
     """Every status, claim type and transaction is a usual word, or one under `[values]`."""
     findings = []
     for (table, name), (money, taken_as) in _WORDS.items():
-        rows = _columns(inputs, f"stg_{table.name}", "row", name, money).dropna(subset=name)
-        verdicts = _columns(inputs, f"int_{table.name}", "row", "verdict")
-        rows = rows.merge(verdicts[~verdicts["verdict"].isin(["later", "superseded"])])
+        rows = inputs.table(f"stg_{table.name}", "row", name, money).dropna(subset=name)
         choices = table.columns[table.names.index(name)].choices
-        totals = rows[~rows[name].isin(choices)].groupby(name)[money].agg(["size", "sum"])
+        rows = rows[~rows[name].isin(choices)]
+        verdicts = inputs.table(f"int_{table.name}", "row", "verdict")
+        rows = rows.merge(verdicts[~verdicts["verdict"].isin(["later", "superseded"])])
+        totals = rows.groupby(name)[money].agg(["size", "sum"])
         if len(totals):
             largest_first = totals.sort_values("sum", key=abs, ascending=False, kind="stable")
             words = listed(
@@ -60,8 +55,8 @@ def words_are_known(inputs: Inputs) -> list[Finding]:
 @check("known_claims", deps=["stg_claims", "int_claims", "int_claim_matches"])
 def claim_lines_are_plain(inputs: Inputs) -> list[Finding]:
     """Each line fits one contract, and no claim's lines look like versions of one another."""
-    lines = _columns(inputs, "int_claims", "row", "verdict", "claim_id", "contract_id", "amount")
-    lines = lines.merge(_columns(inputs, "stg_claims", "row", "status"))
+    lines = inputs.table("int_claims", "row", "verdict", "claim_id", "contract_id", "amount")
+    lines = lines.merge(inputs.table("stg_claims", "row", "status"))
     key = ["claim_id", "contract_id"]
     ended = lines["status"].isin(["paid", "denied", "void"])
     ended &= lines["verdict"].isin(["kept", "denied", "void"])
@@ -91,13 +86,13 @@ def claim_lines_are_plain(inputs: Inputs) -> list[Finding]:
 @check("known_claims", deps=["int_claims", "known_contracts"], blocking=True)
 def claims_have_a_cost(inputs: Inputs) -> list[Finding]:
     """Where warranties have claim lines, not all are nil, denied, void or uncovered."""
-    contracts = _columns(inputs, "known_contracts", "contract_id", "product", "kind")
+    contracts = inputs.table("known_contracts", "contract_id", "product", "kind")
     methods = inputs.settings.methods
     warranties = contracts[contracts["kind"] == WARRANTY]
-    selected = {methods.products.get(name, methods.warranty) for name in set(warranties["product"])}
+    selected = {methods.products.get(name, methods.warranty) for name in warranties["product"].unique()}
     needs_claims = not all(METHODS[name].needs_prior for name in selected)
-    lines = _columns(inputs, "int_claims", "contract_id", "verdict", "claim_type")
-    lines = lines.merge(warranties)
+    lines = inputs.table("int_claims", "contract_id", "verdict", "claim_type")
+    lines = lines[positions(lines["contract_id"], warranties["contract_id"]) >= 0]
     kept = lines["verdict"] == "kept"
     causes = {
         "column amount: {:,} lines are of claims that cost 0": lines["verdict"] == "nil_claim",
@@ -118,7 +113,7 @@ def claims_have_a_cost(inputs: Inputs) -> list[Finding]:
 def inferred_dates_fit_the_claims(inputs: Inputs) -> list[Finding]:
     """Few claims fall long after the end of a term that counts from an inferred in-service date."""
     names = ("contract_id", "verdict", "in_service_source", "term_end_date")
-    contracts = _columns(inputs, "int_contracts", *names).query("verdict == 'kept'")
+    contracts = inputs.table("int_contracts", *names).query("verdict == 'kept'")
     inferred = contracts[contracts["in_service_source"] != "stated"].drop(columns="verdict")
     if inferred.empty:
         return [Finding(True, "Every contract states its in_service_date.")]
@@ -128,7 +123,7 @@ def inferred_dates_fit_the_claims(inputs: Inputs) -> list[Finding]:
         f"{len(inferred):,} of {len(contracts):,} contracts have no in_service_date. "
         f"It is inferred {'; '.join(ways)}."
     )
-    lines = _columns(inputs, "int_claims", "contract_id", "verdict", "loss_date", "disproves")
+    lines = inputs.table("int_claims", "contract_id", "verdict", "loss_date", "disproves")
     lines = lines.query("verdict == 'kept'").merge(inferred)
     late = (lines["loss_date"] - lines["term_end_date"]).dt.days
     far = int(((lines["disproves"] == "term") & (late > _FAR_DAYS)).sum())
@@ -152,11 +147,12 @@ def inferred_dates_fit_the_claims(inputs: Inputs) -> list[Finding]:
 @check("known_contracts", deps=["int_terms", "known_claims"])
 def terms_can_be_applied(inputs: Inputs) -> list[Finding]:
     """A powertrain warranty has its components, and a term from new has a date to count from."""
-    terms = _columns(inputs, "int_terms", "verdict", "powertrain_months", "powertrain_usage")
+    terms = inputs.table("int_terms", "verdict", "powertrain_months", "powertrain_usage")
     two_warranties = len(terms.query("verdict == 'kept'").dropna(thresh=2))
-    claims = inputs.table("known_claims").query("kind == @WARRANTY")
+    claims = inputs.table("known_claims", "kind", "powertrain", "component")
+    claims = claims.query("kind == @WARRANTY")
     names = ("in_service_source", "term_from", "base_age", "sale_age", "start_age", "term_age")
-    contracts = _columns(inputs, "known_contracts", *names)
+    contracts = inputs.table("known_contracts", *names)
     from_new = (contracts["term_from"] == "in_service") | contracts["base_age"].notna()
     source = contracts["in_service_source"]
     unfounded = (from_new & (source == "sale_date")).sum()

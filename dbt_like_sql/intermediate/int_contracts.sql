@@ -1,4 +1,5 @@
-with dated as (
+-- Wide tables are read again, which costs less than keeping them.
+with dated as not materialized (
     select
         terms.* replace (
             coalesce(terms.in_service_date, inferred.in_service_date) as in_service_date,
@@ -21,13 +22,9 @@ kinds as (
     group by product
 ),
 
-judged as (
+judged as not materialized (
     select
         dated.*,
-        case
-            when count(*) over (partition by contract_id) > 1
-                then struct_update(dated, "row" := 0, cancelled_later := false)::varchar
-        end as content,
         case
             when verdict <> 'kept' then verdict
             when kind <> usual_kind then 'conflicting_kind'
@@ -45,27 +42,41 @@ judged as (
     left join kinds using (product)
 ),
 
+repeated as (
+    select *, struct_update(judged, "row" := 0, cancelled_later := false)::varchar as content
+    from judged
+    where own_verdict = 'kept'
+        and contract_id in (
+            select contract_id from {{ ref('int_terms') }} group by all having count(*) > 1
+        )
+),
+
 -- Of rows that share an id, the earliest sale stands, a sale before a reversal, and a cancelled
 -- version before a live one. One that tells of a later cancellation was written later, so gives way.
-ranked as (
+copies as (
     select
-        judged.*,
-        case
-            when own_verdict <> 'kept' or row_number() over versions = 1 then own_verdict
-            when content = first(content) over versions then 'duplicate'
-            else 'conflicting_duplicate'
-        end as final_verdict,
-        if(term_from = 'sale', greatest(start_date, sale_date), in_service_date) as term_start
-    from judged
+        "row",
+        if(content = first(content) over versions, 'duplicate', 'conflicting_duplicate') as as_copy
+    from repeated
     window versions as (
-        partition by contract_id, own_verdict
+        partition by contract_id
         order by
             sale_date, coalesce(premium < 0, false), cancel_date nulls last, cancelled_later, content,
             "row"
     )
+    qualify row_number() over versions > 1
 ),
 
-openings as (
+ranked as not materialized (
+    select
+        judged.*,
+        coalesce(as_copy, own_verdict) as final_verdict,
+        if(term_from = 'sale', greatest(start_date, sale_date), in_service_date) as term_start
+    from judged
+    left join copies using ("row")
+),
+
+openings as not materialized (
     select
         "row",
         final_verdict as verdict,

@@ -21,26 +21,46 @@ claimed as (
     group by contract_id
 ),
 
+-- Numbered apart, since a window copies every column that it is given.
+numbers as (
+    select
+        "row",
+        (row_number() over (order by contract_id) - 1)::integer as contract,
+        (dense_rank() over (order by vehicle_id) - 1)::integer as vehicle
+    from {{ ref('int_contracts') }}
+    where verdict = 'kept'
+),
+
+products as (
+    select product, (row_number() over (order by product) - 1)::integer as product_index
+    from (select distinct product from {{ ref('int_contracts') }} where verdict = 'kept')
+),
+
 contracts as (
     select
         contracts.*,
+        contract,
+        vehicle,
+        product_index,
         claimed.* exclude (contract_id),
         sale_readings.odometer as credible_odometer,
         -- A printed odometer is a distance from the sale only where the odometer then is known.
         coalesce(usage_from = 'sale' and end_odometer > credible_odometer, false) as prints_distance
     from {{ ref('int_contracts') }} as contracts
+    left join numbers using ("row")
+    left join products using (product)
     left join sale_readings using ("row")
     left join claimed using (contract_id)
     where verdict = 'kept'
 )
 
 select
-    (row_number() over (order by contract_id) - 1)::integer as contract,
+    contract,
     contract_id,
-    (dense_rank() over (order by vehicle_id) - 1)::integer as vehicle,
+    vehicle,
     vehicle_id,
     product,
-    (dense_rank() over (order by product) - 1)::integer as product_index,
+    product_index,
     kind,
     in_service_date,
     in_service_source,
@@ -79,4 +99,4 @@ select
     goodwill_cost::decimal(18, 4) as goodwill_cost,
     factors
 from contracts
-order by contract_id
+order by contract

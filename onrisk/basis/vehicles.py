@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, fields
 from typing import Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ _MOST_READINGS = 7  # a vehicle; more add little to its filtered pace
 _SHORTEST_LEG = 0.25  # years; a shorter one shows mostly rounding and single trips
 _NEAR_SALE = 0.08  # years: a reading within a month of a resale is taken as made at it
 _GOLDEN = (5**0.5 - 1) / 2
+_FOUND: WeakKeyDictionary[Book, "Vehicles"] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,14 @@ class Vehicles:
     trips: Trips
 
     @classmethod
-    def of(cls, book: Book) -> Self:
+    def of(cls, book: Book) -> "Vehicles":
+        """Found once for a book, since every model of usage asks."""
+        if book not in _FOUND:
+            _FOUND[book] = cls._found_in(book)
+        return _FOUND[book]
+
+    @classmethod
+    def _found_in(cls, book: Book) -> Self:
         contracts = book.contracts
         vehicle = contracts["vehicle"].to_numpy()
         sold = (contracts["sale_age"] - contracts["valuation_age"]).to_numpy()

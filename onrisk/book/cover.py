@@ -9,6 +9,12 @@ import pandas as pd
 
 from onrisk.arrays import Flags, Floats, Ints
 
+#: What `Cover.of` reads of `known_contracts`.
+COVER_COLUMNS = (
+    *("sale_age", "start_age", "base_age", "term_age", "cancel_age", "exhausted_age"),
+    *("sale_odometer", "wait_usage", "base_usage", "term_usage", "usage_from"),
+)
+
 
 class UsagePaths(Protocol):
     """Some paths for each contract. Arguments broadcast to, and results are, (contracts, paths)."""

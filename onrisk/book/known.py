@@ -176,6 +176,12 @@ def to_frame(table: pa.Table) -> pd.DataFrame:
     return pa.table(columns, names=table.column_names).to_pandas(date_as_object=False)
 
 
+def positions(ids: pd.Series, among: pd.Series) -> Ints:
+    """Where each id is among others; −1 if it is not. Far faster than pandas on long text."""
+    found = pc.index_in(pa.array(ids, pa.large_string()), pa.array(among, pa.large_string()))
+    return np.asarray(found.fill_null(-1))
+
+
 def factor_frame(contracts: pa.Table, names: Sequence[str]) -> pd.DataFrame:
     """The user's own columns, from the list that the contracts carry in `factors`."""
     values = contracts["factors"]

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from onrisk.arrays import Floats, Ints, sum_by
-from onrisk.book.cover import Cover
+from onrisk.book.cover import COVER_COLUMNS, Cover
 
 BAND_MONTHS = 3
+LEXIS_COLUMNS = (*COVER_COLUMNS, "valuation_age", "product_index")
 
 
 @dataclass(frozen=True)

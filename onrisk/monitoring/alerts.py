@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy.special import xlogy
-from scipy.stats import false_discovery_control
 
 from onrisk.arrays import Floats, Ints, divide
 from onrisk.monitoring.component_mix import FEWEST_CLAIMS, ComponentMix
@@ -46,6 +45,8 @@ class Screening:
 
 def screen(past: PastClaims, future_cost: Floats, settings: Settings) -> Screening:
     """Test every segment. `future_cost` is by contract, and free of its own frailty."""
+    from scipy.stats import false_discovery_control  # which is slow to import
+
     families, notes = _families(past, future_cost, settings)
     tests = pd.concat(dict(enumerate(_tests(past, family) for family in families)))
     weight = tests["all_expected"] / (tests["all_expected"] + HALF_WEIGHT_CLAIMS)

@@ -1,6 +1,8 @@
 """A table as a worksheet, with numbers as numbers and text as text."""
 
+from collections.abc import Callable
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -43,9 +45,11 @@ def add_table(workbook: Workbook, schema: Table, rows: pd.DataFrame) -> Workshee
         sheet.write_string(0, at, column.name, workbook.add_format(HEADER | align))
         styles.append(workbook.add_format(_style(column)))
         sheet.set_column(at, at, _width(column, rows[column.name]), styles[-1])
-    for row, values in enumerate(rows[schema.names].itertuples(index=False), start=1):
+    writers, columns = zip(*(_cells(sheet, rows[name]) for name in schema.names), strict=True)
+    for row, values in enumerate(zip(*columns, strict=True), start=1):
         for at, value in enumerate(values):
-            write_cell(sheet, row, at, value, styles[at])
+            if value is not None:
+                writers[at](row, at, value, styles[at])
     sheet.freeze_panes(1, 1)
     sheet.autofilter(0, 0, len(rows), len(schema.columns) - 1)
     if schema.names[0] == "product":
@@ -75,6 +79,16 @@ def write_cell(sheet: Worksheet, row: int, at: int, value: Any, style: Any) -> N
         sheet.write_string(row, at, text, style)
 
 
+def _cells(sheet: Worksheet, values: pd.Series) -> tuple[Callable[..., Any], list[Any]]:
+    """What writes a column, and its values or None. Most need no look at each cell's type."""
+    cells = values.astype(object).where(values.notna(), None).tolist()
+    if values.dtype.kind in "iuf" and not np.isinf(values).any():
+        return sheet.write_number, cells
+    if isinstance(values.dtype, pd.StringDtype):
+        return sheet.write_string, [text or None for text in cells]
+    return partial(write_cell, sheet), cells
+
+
 def _style(column: Column) -> dict[str, Any]:
     if column.name in _PLAIN_INTEGERS and column.type == "integer":
         return {"num_format": "0"}
@@ -88,5 +102,5 @@ def _width(column: Column, values: pd.Series) -> float:
     elif column.type in _NUMBER_FORMATS:
         longest = len(f"{-values.astype(float).abs().max():,.4f}")
     else:
-        longest = max(map(len, map(str, values.dropna())), default=0)
+        longest = max(map(len, map(str, values.dropna().tolist())), default=0)
     return min(max(longest + 2, len(column.name) + 5), _WIDEST_COLUMN)

@@ -55,21 +55,15 @@ class Paths:
         gap = np.maximum(today[:, None] - last, 1e-4)
         spans = np.hstack([gap * _SHARES_OF_GAP, gap + _YEARS_AHEAD])
         mean, variance = wander.predict(wander.filter(trips, means).state, spans.T)
-        clocks = np.diff(wander.clock(last + spans), prepend=wander.clock(last))[..., None]
-        paces = np.exp(
-            (means + mean).T[..., None] + np.sqrt(variance).T[..., None] * scores[:, None]
-        )
-        legs = np.diff(paces * clocks.cumsum(axis=1), axis=1, prepend=0)
-        legs = np.maximum(legs, 0.05 * paces * clocks)
-        legs[:, len(_SHARES_OF_GAP) :] *= usage_scale
-        start = ((0, 0), (1, 0), (0, 0))
+        clocks = wander.clock(np.pad(spans, ((0, 0), (1, 0))) + last) - wander.clock(last)
+        paces = np.sqrt(variance).T[..., None] * scores[:, None] + (means + mean).T[..., None]
         return cls(
             wander,
             np.zeros_like(last),
             wander.clock(trips.ages)[..., None],
             trips.odometers[..., None],
-            np.pad(clocks.cumsum(axis=1), start),
-            np.pad(legs.cumsum(axis=1), start),
+            clocks[..., None],
+            _fan(clocks, np.exp(paces, order="C"), float(usage_scale)),
             usage_scale,
         )
 
@@ -126,6 +120,22 @@ class SampledPaths:
         path = self.ids if path is None else path
         along = np.minimum(usage, self._usage_span - 1) + path * self._usage_span
         return np.interp(along, self._usages, self._ages) - path * self._age_span
+
+
+@compiled
+def _fan(clocks: Floats, paces: Floats, usage_scale: float) -> Floats:
+    """Usage since the last reading, from the mean pace up to each knot. It never stands still."""
+    usage = np.zeros((len(paces), clocks.shape[1], paces.shape[2]))
+    for row in range(len(paces)):
+        for leg in range(paces.shape[1]):
+            start, end = clocks[row, leg], clocks[row, leg + 1]
+            scale = usage_scale if leg >= len(_SHARES_OF_GAP) else 1.0
+            for path in range(paces.shape[2]):
+                pace = paces[row, leg, path]
+                driven = pace * end - (paces[row, leg - 1, path] * start if leg else 0.0)
+                driven = max(driven, 0.05 * pace * (end - start))
+                usage[row, leg + 1, path] = usage[row, leg, path] + scale * driven
+    return usage
 
 
 def _along(at: Floats, rows: Ints, *knots: Floats) -> Floats:

@@ -7,7 +7,7 @@ leg between two readings, is the sum of the means over that leg of a level (a ra
 """
 
 from dataclasses import astuple, dataclass, fields, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
@@ -54,7 +54,7 @@ class Trips:
     handovers: Flags
     crossings: Flags
 
-    @property
+    @cached_property
     def counts(self) -> Ints:
         return (np.diff(self.ages) > 0).sum(axis=1)
 

@@ -2,10 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import pandas as pd
 
+from onrisk.arrays import Flags
+from onrisk.book.known import positions
 from onrisk.quarters import DAYS_A_YEAR, Quarter
 from onrisk.tables import WHOLE_BOOK
 from onrisk.valuation.amounts import Discount, inflated, present_value
@@ -37,7 +40,10 @@ class Valuation:
     def ids(self) -> pd.Index:
         return pd.Index(self.contracts["contract_id"])
 
-    @property
+    def are_among(self, contracts: pd.DataFrame) -> Flags:
+        return positions(self.contracts["contract_id"], contracts["contract_id"]) >= 0
+
+    @cached_property
     def reserves(self) -> pd.Series:
         return self.by_product(self.by_contract(self.future_claims["present_value"]))
 
@@ -71,10 +77,10 @@ def roll_forward(before: Valuation, after: Valuation) -> dict[str, pd.Series]:
         * ~is_past
         * before.discount.of_loss(cells["years"].to_numpy(float) - years)
     )
-    cancelled = before.ids.isin(after.ids[after.contracts["cancel_date"].notna()])
+    cancelled = before.are_among(after.contracts[after.contracts["cancel_date"].notna()])
     like_for_like = after.assuming(before.discount, before.inflation)
     refitted = after.by_contract(like_for_like.future_claims["present_value"])
-    new_business = after.by_product(refitted * ~after.ids.isin(before.ids))
+    new_business = after.by_product(refitted * ~after.are_among(before.contracts))
     return {
         OPENING: before.reserves,
         "expected run-off": before.reserves - before.by_product(run_off),

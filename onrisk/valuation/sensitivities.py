@@ -36,11 +36,12 @@ def sensitivity_rows(
     `flows` are `daily_flows` with a `usage_shift`, 0 for the best estimate. The methods of the
     `unmoved` products do not model usage, so they have no figure for it, and nor has the total.
     """
+    by_product = dict(iter(flows.drop(columns="product").groupby(flows["product"])))
     rows = pd.DataFrame(
         {"product": product, "assumption": assumption, "shift": shift, **figures}
         for product, rate in inflation.items()
         for assumption, shift, figures in _shifts(
-            flows[flows["product"] == product], rate, settings
+            by_product.get(product, flows[:0]), rate, settings
         )
     )
     is_blank = (rows["assumption"] == "usage") & rows["product"].isin(unmoved)

@@ -11,7 +11,7 @@ from onrisk.book.known import Book
 from onrisk.book.schemas import SERVICE_PLAN, WARRANTY
 from onrisk.forecast.compound import lognormal_factors, product_cells
 from onrisk.forecast.level_risk import level_factors
-from onrisk.forecast.shape import Forecast
+from onrisk.forecast.shape import Forecast, Risk
 from onrisk.methods.base import Method
 from onrisk.pool import Pool
 from onrisk.settings.root import Settings
@@ -36,23 +36,7 @@ def simulate(
     Every shock has a mean of 1, so the scenarios scatter about the best estimate. Scenario s is
     the same world for every product and method: add them up for the whole book.
     """
-    count, seed = count or settings.valuation.scenarios, settings.valuation.seed
-    # Two methods number their parameters' errors alike, yet those errors are unrelated.
-    own_seed = int(stream(seed, "method", type(method).__name__).integers(2**62))
-    quarters = forecast.risk.quarters
-    at_valuation_prices = method.scenarios(book, forecast, product, count, own_seed)[:, :quarters]
-
-    row, cells = product_cells(book, forecast, product)
-    nominal = inflated(cells, inflation_of(forecast, settings))
-    growth = _quarterly_ratio(cells["quarter"], nominal, cells["cost"], quarters)
-    scenarios = at_valuation_prices * growth
-    for name, loadings in _shocks(book, forecast, row, settings).items():
-        errors = stream(seed, "shock", name).standard_normal((loadings.shape[1], count))
-        scenarios *= lognormal_factors(loadings, errors)
-    kind = book.products["kind"].iloc[row]
-    size, random = _LEVEL_MOVES[kind], stream(seed, "shock", f"{kind} level")
-    shape = count, quarters
-    return scenarios * level_factors(forecast.risk.level, settings.simulation, size, shape, random)
+    return simulate_products(method, book, forecast, [product], settings, Pool(), count)[product]
 
 
 def simulate_products(
@@ -65,17 +49,33 @@ def simulate_products(
     count: int | None = None,
 ) -> dict[str, Floats]:
     """`simulate` for several products, each a shard that carries only its own cells."""
-    cells = _by_product(book, forecast.cells)
+    count, cells = count or settings.valuation.scenarios, _by_product(book, forecast.cells)
+    kinds = book.products["kind"][book.products["product"].isin(products)].unique()
+    shocks = {kind: _shared_shocks(forecast.risk, kind, settings, count) for kind in kinds}
     shards = [(product, replace(forecast, cells=cells[product], past=None)) for product in products]
-    costs = pool.map(_simulate_shard, shards, method, book, settings, count)
+    costs = pool.map(_simulate_shard, shards, method, book, settings, shocks)
     return dict(zip(products, costs, strict=True))
 
 
 def _simulate_shard(
-    shard: tuple[str, Forecast], method: Method, book: Book, settings: Settings, count: int | None
+    shard: tuple[str, Forecast],
+    method: Method,
+    book: Book,
+    settings: Settings,
+    shocks: dict[str, Floats],
 ) -> Floats:
-    product, forecast = shard
-    return simulate(method, book, forecast, product, settings, count)
+    (product, forecast), seed = shard, settings.valuation.seed
+    row, cells = product_cells(book, forecast, product)
+    kind = book.products["kind"].iloc[row]
+    count, quarters = shocks[kind].shape
+    # Two methods number their parameters' errors alike, yet those errors are unrelated.
+    own_seed = int(stream(seed, "method", type(method).__name__).integers(2**62))
+    at_valuation_prices = method.scenarios(book, forecast, product, count, own_seed)[:, :quarters]
+
+    nominal = inflated(cells, inflation_of(forecast, settings))
+    growth = _quarterly_ratio(cells["quarter"], nominal, cells["cost"], quarters)
+    trend = _shock(f"{kind} trend", _trend_loadings(forecast, row, settings), seed, count)
+    return at_valuation_prices * growth * shocks[kind] * trend
 
 
 def _by_product(book: Book, cells: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -136,22 +136,32 @@ def _quarterly_ratio(
     return np.divide(above, below, out=np.ones(quarters), where=below != 0)
 
 
-def _shocks(book: Book, forecast: Forecast, row: int, settings: Settings) -> dict[str, Floats]:
-    """Each shock's loadings, by quarter and standard normal error."""
-    quarters, chosen = forecast.risk.quarters, settings.simulation
+def _shared_shocks(risk: Risk, kind: str, settings: Settings, count: int) -> Floats:
+    """What inflation, the calendar and the level multiply all products of a kind by."""
+    quarters, chosen, seed = risk.quarters, settings.simulation, settings.valuation.seed
     rates = chosen.inflation_sd * _autoregression(chosen.inflation_persistence**0.25, quarters)
-    calendar_sd = max(chosen.calendar_sd, forecast.risk.calendar_sd)
+    calendar = _autoregression(chosen.calendar_persistence, quarters)
+    random = stream(seed, "shock", f"{kind} level")
+    return (
+        _shock("inflation", (np.cumsum(rates, axis=0) - rates / 2) / 4, seed, count)
+        * _shock("calendar", max(chosen.calendar_sd, risk.calendar_sd) * calendar, seed, count)
+        * level_factors(risk.level, chosen, _LEVEL_MOVES[kind], (count, quarters), random)
+    )
 
-    # A trend fitted too low has also put today's prices too low, whatever inflation is assumed.
-    today = forecast.risk.trend_loadings
+
+def _trend_loadings(forecast: Forecast, row: int, settings: Settings) -> Floats:
+    """A trend fitted too low has also put today's prices too low, whatever inflation is assumed."""
+    quarters, today = forecast.risk.quarters, forecast.risk.trend_loadings
     trend = np.full(quarters, 0.0 if today is None else today[row])
     if settings.valuation.inflation is None:
         trend += forecast.trend_sd * (np.arange(quarters) + 0.5) / 4
-    return {
-        "inflation": (np.cumsum(rates, axis=0) - rates / 2) / 4,
-        "calendar": calendar_sd * _autoregression(chosen.calendar_persistence, quarters),
-        f"{book.products['kind'].iloc[row]} trend": trend[:, None],
-    }
+    return trend[:, None]
+
+
+def _shock(name: str, loadings: Floats, seed: int, count: int) -> Floats:
+    """`loadings` are by quarter and standard normal error."""
+    errors = stream(seed, "shock", name).standard_normal((loadings.shape[1], count))
+    return lognormal_factors(loadings, errors)
 
 
 def _autoregression(persistence: float, quarters: int) -> Floats:

@@ -80,11 +80,12 @@ class Inputs:
     def path(self, asset: str) -> Path:
         return self.folder(asset) / TABLE_FILE
 
-    def arrow(self, asset: str) -> pa.Table:
-        return pq.ParquetFile(self.path(asset)).read()
+    def arrow(self, asset: str, *columns: str) -> pa.Table:
+        """All of a table, or just some columns."""
+        return pq.ParquetFile(self.path(asset)).read(columns or None)
 
-    def table(self, asset: str) -> pd.DataFrame:
-        return to_frame(self.arrow(asset))
+    def table(self, asset: str, *columns: str) -> pd.DataFrame:
+        return to_frame(self.arrow(asset, *columns))
 
     def model(self, asset: str) -> Any:
         return load_model(self.folder(asset))
@@ -97,8 +98,9 @@ class Inputs:
                 name: close.store.folder(close.build(f"known_{name}", self.quarter))
                 for name in BOOK_TABLES
             }
+            close.books = {}  # so that two are never held at once
             tables = {name: pq.ParquetFile(at / TABLE_FILE).read() for name, at in folders.items()}
-            close.books = {key: Book.of(self.quarter, close.settings, **tables)}
+            close.books[key] = Book.of(self.quarter, close.settings, **tables)
         return close.books[key]
 
     def basis(self) -> Basis:

@@ -7,6 +7,7 @@ import numpy as np
 
 from onrisk.arrays import Floats, Ints
 from onrisk.errors import CannotFitError
+from onrisk.jit import compiled
 from onrisk.methods.exposure.histories import Histories, informative
 from onrisk.stats.npmle import Npmle, fit_npmle
 from onrisk.stats.usage_rates import RateDistribution, fit_rates
@@ -31,10 +32,6 @@ class UsageCurves:
 
     def nearest(self, usage: Floats) -> Ints:
         return np.searchsorted(np.sqrt(self.usages[:-1] * self.usages[1:]), usage)
-
-    def below(self, curve: Ints, months: Floats) -> Floats:
-        step = np.clip(months * _STEPS_A_MONTH + 0.5, 0, len(_MONTHS) - 1).astype(np.intp)
-        return self.survival.take(curve * len(_MONTHS) + step)
 
 
 def chosen_limits(limits: Floats) -> Floats:
@@ -131,14 +128,39 @@ class Limits:
 
     def below(self, rows: Ints, months: Floats) -> Floats:
         """P(T > t | left < T ≤ right) = (S(t) − S(right)) / (S(left) − S(right))."""
-        curve, pace = self.curve[rows], self.pace[rows]
-        left, right = self.left[rows], self.right[rows]
-        elapsed = np.clip(months - self.start_month[rows], left, right)
-        floor = np.where(np.isinf(right), 0.0, self.curves.below(curve, right * pace))
-        mass = np.where(left > 0, self.curves.below(curve, left * pace), 1.0) - floor
-        # Where the curve has no mass between a contract's readings, any day is as likely.
-        chance = 1 - (elapsed - left) / np.maximum(right - left, 1e-9)
-        now = self.curves.below(curve, elapsed * pace) - floor
-        np.divide(now, mass, out=chance, where=mass > 1e-12)
-        fixed = self.fixed[rows]
-        return np.where(np.isnan(fixed), chance, fixed)
+        own = self.curve, self.pace, self.start_month, self.left, self.right, self.fixed
+        rows, months = np.broadcast_arrays(rows, months)
+        points = rows.astype(np.int64).ravel(), months.astype(float).ravel()
+        return _given_interval(self.curves.survival, *own, *points).reshape(rows.shape)
+
+
+@compiled
+def _given_interval(
+    survival: Floats,
+    curves: Ints,
+    paces: Floats,
+    start_months: Floats,
+    lefts: Floats,
+    rights: Floats,
+    fixed: Floats,
+    rows: Ints,
+    months: Floats,
+) -> Floats:
+    def below(row: int, month: float) -> float:
+        step = min(max(month * paces[row] * _STEPS_A_MONTH + 0.5, 0.0), survival.shape[1] - 1.0)
+        return survival[curves[row], int(step)]
+
+    chances = np.empty(len(rows))
+    for at, row in enumerate(rows):
+        if not np.isnan(fixed[row]):
+            chances[at] = fixed[row]
+            continue
+        left, right = lefts[row], rights[row]
+        elapsed = min(max(months[at] - start_months[row], left), right)
+        floor = 0.0 if np.isinf(right) else below(row, right)
+        mass = (below(row, left) if left > 0 else 1.0) - floor
+        if mass > 1e-12:
+            chances[at] = (below(row, elapsed) - floor) / mass
+        else:  # the curve has none between the contract's readings, so any day is as likely
+            chances[at] = 1 - (elapsed - left) / max(right - left, 1e-9)
+    return chances
