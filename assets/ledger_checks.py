@@ -89,7 +89,9 @@ def claims_have_a_cost(inputs: Inputs) -> list[Finding]:
     contracts = inputs.table("known_contracts", "contract_id", "product", "kind")
     methods = inputs.settings.methods
     warranties = contracts[contracts["kind"] == WARRANTY]
-    selected = {methods.products.get(name, methods.warranty) for name in warranties["product"].unique()}
+    selected = {
+        methods.products.get(name, methods.warranty) for name in warranties["product"].unique()
+    }
     needs_claims = not all(METHODS[name].needs_prior for name in selected)
     lines = inputs.table("int_claims", "contract_id", "verdict", "claim_type")
     lines = lines[positions(lines["contract_id"], warranties["contract_id"]) >= 0]

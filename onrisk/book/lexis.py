@@ -36,7 +36,7 @@ class Lexis:
         opens, closes = (np.rint(12 * (age - now)).astype(int) for age in (start, cover.latest_end))
         wait = np.rint(np.clip(cover.base_age - start, 0, 9)).astype(int)
         keys = 10 * contracts["product_index"].to_numpy(int) + wait
-        return cls(opens, closes, np.unique(keys, return_inverse=True)[1])
+        return cls(opens, closes, (np.cumsum(np.bincount(keys) > 0) - 1)[keys])
 
     def strata(self) -> Iterator[tuple[int, Ints]]:
         """Each stratum's number, and its contracts."""

@@ -60,7 +60,7 @@ def fleets(book: Book, model: ClaimModel, vehicles: Vehicles) -> list[Fleet]:
     pace_matters = model.usage.vehicles_read > 0 or has_usage_limits(book)
 
     shard = np.full(len(vehicles.age), -1)
-    covered = np.unique(vehicle[rows])
+    covered = np.flatnonzero(np.bincount(vehicle[rows]))
     product = contracts["product_index"].to_numpy()
     covered = covered[np.argsort(product[vehicles.contract[covered]], kind="stable")]
     read = vehicles.trips.counts[covered] > 0

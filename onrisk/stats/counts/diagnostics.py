@@ -85,7 +85,9 @@ def variance_inflation(design: Matrix, terms: Mapping[str, Ints]) -> dict[str, t
 
 def cramers_v(first: ArrayLike, second: ArrayLike) -> float:
     """√(χ² / (n (k − 1))) for two factors, k the fewer levels: 1 if one fixes the other."""
-    rows, columns = (pd.factorize(np.asarray(each), use_na_sentinel=False)[0] for each in (first, second))
+    rows, columns = (
+        pd.factorize(np.asarray(each), use_na_sentinel=False)[0] for each in (first, second)
+    )
     table = sparse.coo_array((np.ones(len(rows)), (rows, columns))).toarray()
     if min(table.shape) < 2:
         return np.nan

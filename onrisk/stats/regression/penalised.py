@@ -24,7 +24,7 @@ Information = Callable[[Floats], Floats]
 _ROUNDS = 10
 _STEPS = 100
 _LONGEST_STEP = 1.0  # in any value; most are logarithms
-_SLIGHT_STEP = 0.05  # too short to be worth computing the information again
+_SLIGHT_STEP = 0.3  # in a rough fit, too short to be worth computing the information again
 #: Where claims are few their scores understate the information, and a variance could run away.
 _MOST_GROWTH, _WIDE_SD = 8.0, 0.4
 
@@ -112,7 +112,7 @@ def maximise(
     point, converged, informed_at = evaluate(coefficients), False, np.full(len(offset), np.inf)
     for attempt in range(_ROUNDS):
         fitted = offset + root @ point.at
-        if np.abs(fitted - informed_at).max() > min(_SLIGHT_STEP, tolerance / 2):
+        if np.abs(fitted - informed_at).max() > min(_SLIGHT_STEP, tolerance):
             hessian, informed_at = information(centre + fitted), fitted
         curvature, pull = root.T @ hessian @ root, point.gradient + hessian @ fitted
         factor = _covariance_factor(curvature, _variances(priors, sds))
