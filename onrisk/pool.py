@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from itertools import cycle
 from typing import Any, Protocol, TypeVar
 
 _MOST_IN_MEMORY = 50  # prepared shards, of some ten megabytes each
@@ -52,9 +53,13 @@ class Pool:
                 return lambda: held
 
             kept = list(threads.map(keep, range(len(shards)), shards))
+            # To and fro, so that a pass starts on the part of the file that is still in the cache.
+            directions = cycle((-1, 1) if prepare and spill else (1,))
 
             def over(function: Callable[..., Result], /, *arguments: Any) -> list[Result]:
-                return list(threads.map(lambda fetch: function(fetch(), *arguments), kept))
+                step = next(directions)
+                results = threads.map(lambda fetch: function(fetch(), *arguments), kept[::step])
+                return list(results)[::step]
 
             yield over
 
@@ -92,4 +97,6 @@ class _Spill:
     def _read(self, outline: bytes, places: list[slice], start: int, size: int) -> Any:
         """Arrays are mapped, not copied, and leave memory when they are dropped."""
         mapped = mmap.mmap(self._file.fileno(), size, access=mmap.ACCESS_COPY, offset=start)
+        if hasattr(mmap, "MADV_WILLNEED"):
+            mapped.madvise(mmap.MADV_WILLNEED)
         return pickle.loads(outline, buffers=[memoryview(mapped)[place] for place in places])

@@ -37,6 +37,9 @@ class ClusterPool(ComputePool):
 
         yield over
 
+    def of_a_helper(self) -> ComputePool:
+        return ComputePool()
+
     @contextmanager
     def helpers(
         self, contracts: int, function: Callable[..., None], *arguments: Any

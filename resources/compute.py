@@ -21,6 +21,10 @@ MOST_HELPERS, _MOST_HELD = 4, 1_500_000  # contracts, between them
 class ComputePool(Pool):
     """Threads for the shards of a fit, and processes for whole steps."""
 
+    def of_a_helper(self) -> "ComputePool":
+        """With a second thread, for when the run is left waiting on the helper's step."""
+        return ComputePool(2)
+
     @contextmanager
     def helpers(
         self, contracts: int, function: Callable[..., None], *arguments: Any
@@ -70,7 +74,7 @@ def open_pool(settings: ComputeSettings) -> Iterator[ComputePool]:
 
 
 def _run_helper(function: Callable[..., None], *arguments: Any) -> None:
-    """Keep to one core, leave Ctrl-C to the run, and do not outlive a run that is killed."""
+    """Keep libraries to one thread, leave Ctrl-C to the run, and do not outlive the run."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.environ["OMP_NUM_THREADS"] = "1"
 

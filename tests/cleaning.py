@@ -60,11 +60,14 @@ def clean(contracts=None, claims=(), odometer=(), products=PRODUCTS, at="2023Q4"
 class Cleaned:
     """Gives a table when called, and stands in for a check's inputs."""
 
-    def __init__(self, arrow, settings, quarter):
-        self.arrow, self.settings, self.quarter, self.notes = arrow, settings, quarter, []
+    def __init__(self, source, settings, quarter):
+        self.source, self.settings, self.quarter, self.notes = source, settings, quarter, []
 
-    def table(self, name):
-        return to_frame(self.arrow(name))
+    def arrow(self, name, *columns):
+        return self.source(name).select(columns) if columns else self.source(name)
+
+    def table(self, name, *columns):
+        return to_frame(self.arrow(name, *columns))
 
     __call__ = table
 

@@ -33,6 +33,7 @@ MACROS = ROOT / "macros.sql"
 COMMON_COLUMNS = ROOT / "columns.yml"
 _CALL = re.compile(r"\{\{\s*(ref|setting|valuation_date)\((?:'([\w.]+)')?\)\s*\}\}")
 _LIMITS: ContextVar[tuple[int, float] | None] = ContextVar("sql_limits", default=None)
+_SMALL_BYTES = 1_000_000  # of Parquet, which needs no limit on memory
 
 # The format of database files: every DuckDB since this one opens them.
 OLDEST_READER = "v0.10.2"
@@ -66,16 +67,14 @@ class SqlModel:
         """`source` gives each table referred to: a frame, an Arrow table or a Parquet file."""
         import duckdb
 
-        with connect(spill) as connection:
-            if "odometer_verdicts(" in self.sql:
-                _register_odometer_verdicts(connection)
-            for name in self.refs:
-                if isinstance(table := source(name), Path):
+        tables = {name: source(name) for name in self.refs}
+        stored = sum(each.stat().st_size for each in tables.values() if isinstance(each, Path))
+        with _database(spill if stored > _SMALL_BYTES else None) as connection:
+            for name, table in tables.items():
+                if isinstance(table, Path):
                     # Else a folder called `product=X` above the store would become a column.
-                    rows = connection.read_parquet(unglobbed(table), hive_partitioning=False)
-                    rows.create_view(name)
-                else:
-                    connection.register(name, table)
+                    table = connection.read_parquet(unglobbed(table), hive_partitioning=False)
+                connection.register(name, table)
             try:
                 text, values = _bind(self.sql, quarter, settings)
                 result = connection.sql(text, params=values).to_arrow_table()
@@ -122,6 +121,20 @@ def connect(spill: Path | None = None, database: str = ":memory:") -> "duckdb.Du
     connection = duckdb.connect(database, config=config)
     connection.execute("set enable_progress_bar = false")
     return connection.execute(MACROS.read_text(encoding="utf-8"))
+
+
+def _database(spill: Path | None) -> "duckdb.DuckDBPyConnection":
+    """Opening one takes as long as a small model, so those that cannot spill share one."""
+    if spill:
+        return _with_odometer_verdicts(connect(spill))
+    return _shared_database(_LIMITS.get()).cursor().execute("set enable_progress_bar = false")
+
+
+@cache
+def _shared_database(limits: tuple[int, float] | None) -> "duckdb.DuckDBPyConnection":
+    """One for each of the `sql_limits`. A cursor sees its macros, but no other cursor's tables."""
+    macros = MACROS.read_text(encoding="utf-8").replace("create temporary macro", "create macro")
+    return _with_odometer_verdicts(connect().execute(macros))
 
 
 def _read_model(path: Path) -> SqlModel:
@@ -175,10 +188,10 @@ def unglobbed(path: Path) -> str:
     return re.sub(r"[\[*?]", r"[\g<0>]", str(path))
 
 
-def _register_odometer_verdicts(connection: "duckdb.DuckDBPyConnection") -> None:
+def _with_odometer_verdicts(connection: "duckdb.DuckDBPyConnection") -> "duckdb.DuckDBPyConnection":
     from onrisk.book.odometers import odometer_verdicts
 
-    connection.create_function(
+    return connection.create_function(
         "odometer_verdicts",
         odometer_verdicts,
         [connection.sqltype(name) for name in ("double[]", "double[]", "double", "double")],

@@ -111,7 +111,7 @@ class Sales:
     ) -> Self:
         """The arguments broadcast. With none, it is one new vehicle."""
         given = (np.array(part, dtype=float, ndmin=1) for part in (age_months, odometer, weight))
-        ages, odometers, weights = np.broadcast_arrays(*given)
+        ages, odometers, weights = map(np.array, np.broadcast_arrays(*given))
         if not ((ages >= 0) & (ages <= LONGEST_MONTHS)).all():
             raise UsageError(f"An age at sale must be from 0 to {LONGEST_MONTHS} months.")
         if (odometers < 0).any() or np.isinf(odometers).any():

@@ -150,11 +150,13 @@ class Wander:
     def _noise(self, years: Floats) -> Floats:
         return self.noise / np.maximum(years, _SHORTEST_NOISE)
 
-    @property
+    @cached_property
+    def _usual_passing(self) -> float:
+        return float(self._passing(np.array(_REFERENCE_YEARS)))
+
+    @cached_property
     def _level_variance(self) -> float:
-        return self.spread**2 / float(
-            1 + self._passing(np.array(_REFERENCE_YEARS)) + self.walk * _REFERENCE_YEARS / 3
-        )
+        return self.spread**2 / (1 + self._usual_passing + self.walk * _REFERENCE_YEARS / 3)
 
     def unread(self, count: int) -> KalmanState:
         level = self._level_variance
@@ -167,7 +169,7 @@ class Wander:
         carried = -np.expm1(-years / self.memory) * self.memory / years
         passing = self._level_variance * self._passing(years)
         # A short span's pace varies more about the same mean, so its log is lower on average.
-        reference = self._level_variance * self._passing(np.array(_REFERENCE_YEARS))
+        reference = self._level_variance * self._usual_passing
         walk = self._level_variance * self.walk * years
         mean = state.level + carried * state.swing - (passing - reference) / 2 + walk / 12
         unknown_swing = state.swing_variance - self._level_variance * self.swing
@@ -214,7 +216,7 @@ class Wander:
         """
         level = state.level_variance + state.covariance
         swing = state.swing_variance + state.covariance
-        convexity = self._level_variance * (self._passing(np.array(_REFERENCE_YEARS)) - self.swing)
+        convexity = self._level_variance * (self._usual_passing - self.swing)
         slowed = self.slowing * np.log1p(self.easing * age) / self.easing
         log_pace = state.level + state.swing + (level + swing + convexity) / 2 - slowed
         return replace(state, level=state.level + level, swing=state.swing + swing), log_pace

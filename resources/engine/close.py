@@ -29,6 +29,9 @@ from resources.store.objects import TABLE_FILE, Store
 
 Catalogue = Callable[[], dict[str, Step]]
 
+#: Contracts. One quarter of such a book keeps threads busy, and a helper would double its memory.
+_LARGE = 500_000
+
 
 def _no_late_source(at: str) -> None:
     return None
@@ -67,8 +70,7 @@ class Close:
         return self
 
     def __exit__(self, *fault: object) -> None:
-        self.shared = None
-        self._helpers.close()
+        self._stop_helpers()
 
     def find(self, asset: str, quarter: Quarter | None) -> Manifest | None:
         """The up-to-date result, if there is one without computing anything."""
@@ -96,8 +98,9 @@ class Close:
         if self.shared and self.shared.needs.keys() >= due.keys():
             return
         self.progress.expect({at: self.steps[asset].effort for at, (asset, _) in due.items()})
-        self.__exit__()
-        if self.pool.workers > 1 and any(self.steps[name].is_fit for name, _ in due.values()):
+        self._stop_helpers()
+        fitted = {quarter for name, quarter in due.values() if self.steps[name].is_fit}
+        if self.pool.workers > 1 and fitted and (len(fitted) > 1 or self._contracts() < _LARGE):
             self._start_helpers(due)
 
     def join_in(self, quarters: Sequence[Quarter | None]) -> None:
@@ -143,9 +146,13 @@ class Close:
         self.shared = SharedWork(self._helpers.enter_context(self.store.scratch()), needs)
         began = time.time()
         self.progress.is_done_elsewhere = lambda at: self.store.recorded_since(at, began)
-        recipe = self.catalogue, self.store, self.sources, self.settings
+        recipe = self.catalogue, self.store, self.sources, self.settings, self.pool.of_a_helper()
         helpers = self.pool.helpers(self._contracts(), _help, recipe, self.late_source, self.shared)
         self._helpers.enter_context(helpers)
+
+    def _stop_helpers(self) -> None:
+        self.shared = None
+        self._helpers.close()
 
     def _contracts(self) -> int:
         """The rows of their file; 0 if it cannot be read, which the run will say in its turn."""
@@ -230,7 +237,7 @@ class Close:
 
 
 def _help(
-    recipe: tuple[Catalogue, Store, dict[str, Manifest], Settings],
+    recipe: tuple[Catalogue, Store, dict[str, Manifest], Settings, ComputePool],
     late_source: Callable[[str], Manifest | None],
     shared: SharedWork,
 ) -> None:

@@ -30,6 +30,7 @@ def write_table(table: pa.Table, path: Path) -> None:
         path,
         compression="zstd",
         compression_level=1,
+        write_statistics=[each.name for each in table.schema if pa.types.is_integer(each.type)],
         use_dictionary=[name for name, encoding in encodings.items() if not encoding],
         column_encoding={name: encoding for name, encoding in encodings.items() if encoding},
     )
@@ -115,15 +116,20 @@ def _load(saved: Any, folder: Path) -> Any:
             return dict(_load(items, folder))
         case {"array": values, "shape": shape, "dtype": dtype}:
             if isinstance(values, str):
-                values = pq.ParquetFile(folder / values).read()["values"].to_numpy()
+                values = _read(folder / values)["values"].to_numpy()
             return np.array(values, dtype).reshape(shape)
         case {"frame": name}:
-            return pq.ParquetFile(folder / name).read().to_pandas()
+            return _read(folder / name).to_pandas(use_threads=False)
         case {"booster": name}:
             from xgboost import Booster
 
             return Booster(model_file=folder / name)
     return saved
+
+
+def _read(path: Path) -> pa.Table:
+    """A model has many small files, for which threads cost more than they save."""
+    return pq.ParquetFile(path, pre_buffer=False).read(use_threads=False)
 
 
 def _model_class(name: str) -> Any:

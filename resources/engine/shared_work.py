@@ -4,9 +4,11 @@ Results pass through the store. The processes agree only on who makes what, so t
 twice, and a figure cannot depend on which of them made it.
 """
 
+import os
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from urllib.parse import quote, unquote
 
@@ -49,8 +51,13 @@ class SharedWork:
         return [at for at in among if at not in done]
 
     def _in_state(self, state: str) -> set[str]:
-        marks = (path.name.partition("-") for path in self.folder.iterdir())
-        return {unquote(at) for mark, _, at in marks if mark == state}
+        names, prefix = os.listdir(self.folder), f"{state}-"  # noqa: PTH208  (far faster)
+        return {_address(name) for name in names if name.startswith(prefix)}
 
     def _path(self, at: str, state: str) -> Path:
         return self.folder / f"{state}-{quote(at, safe='')}"
+
+
+@cache
+def _address(mark: str) -> str:
+    return unquote(mark.partition("-")[2])

@@ -22,7 +22,7 @@ def test_a_release_recomputes_as_signed_after_a_constant_has_changed(reserved_bo
     sign_as_it_stands(reserved_book, "2023Q4")
     later = tmp_path / "later"
     for package in PACKAGES:
-        shutil.copytree(ROOT / package, later / package, ignore=shutil.ignore_patterns("__py*"))
+        shutil.copytree(ROOT / package, later / package)
     replace_in(later / "onrisk" / "quarters.py", "DAYS_A_YEAR = 365.25", "DAYS_A_YEAR = 360")
 
     def verify(*options):

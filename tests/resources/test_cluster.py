@@ -7,7 +7,7 @@ import socket
 import sys
 
 import pytest
-from support import add_settings, figures, onrisk, replace_in
+from support import add_settings, figures, onrisk
 
 from onrisk.errors import BookError
 from resources.cluster import ClusterPool, connect_cluster
@@ -28,7 +28,6 @@ def client():
 def test_figures_equal_local_ones_though_a_worker_is_killed(
     reserved_book, tmp_path, client, monkeypatch
 ):
-    replace_in(reserved_book / "onrisk.toml", "quarters = 1", "quarters = 2")
     remote = shutil.copytree(
         reserved_book, tmp_path / "remote", ignore=shutil.ignore_patterns("store")
     )

@@ -33,6 +33,14 @@ def test_a_helper_s_step_is_used_or_else_made_again(tmp_path, caplog, dies):
     assert ("helper process died" in caplog.text) == dies
 
 
+@pytest.mark.parametrize("quarters", [1, 2])
+def test_a_large_book_gets_a_helper_only_for_several_quarters(tmp_path, monkeypatch, quarters):
+    monkeypatch.setattr(Close, "_contracts", lambda _: 1_000_000)
+    with Close(helped_steps.steps, Store(tmp_path), {}, Settings(), ComputePool(2)) as close:
+        close.expect([("fit_toy", Q4.shift(-back)) for back in range(quarters)])
+        assert (close.shared is not None) == (quarters > 1)
+
+
 def test_a_book_too_large_to_hold_twice_gets_no_helper():
     others = multiprocessing.active_children()
     with ComputePool(8).helpers(5_000_000, print):

@@ -213,3 +213,14 @@ def test_the_fit_does_not_depend_on_the_units():
     )
     first, second = (values_of(fitted(each, "gumbel").intensity) for each in (history, in_km))
     np.testing.assert_allclose(second, first * [1, 1, 1, 160.9, 1], rtol=1e-3)
+
+
+def test_grouping_claims_moves_a_fit_by_little_of_its_error(monkeypatch):
+    history = history_of(GUMBEL, regions_of(30_000))
+    assert len(RepairLikelihood.of(history, 64).grouped.age) < len(history.claims) / 4
+    grouped = fitted(history, "gumbel")
+    monkeypatch.setattr("onrisk.stats.minimal_repair.likelihood._MOST_UNGROUPED", np.inf)
+    exact = fitted(history, "gumbel")
+    gaps = values_of(grouped.intensity) - values_of(exact.intensity)
+    assert np.all(np.abs(gaps) < 0.25 * standard_errors(exact))
+    assert grouped.log_likelihood == pytest.approx(exact.log_likelihood, abs=0.1)

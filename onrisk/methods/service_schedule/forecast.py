@@ -17,6 +17,7 @@ from onrisk.methods.service_schedule.dues import PendingServices
 from onrisk.methods.service_schedule.plans import DAY, Plans
 from onrisk.methods.service_schedule.quadrature import FEWEST_POINTS
 from onrisk.methods.service_schedule.schedule import Schedule
+from onrisk.pool import Pool
 
 _NEGLIGIBLE = 1e-7  # expected services in a cell
 _FITTED_QUARTERS = 12
@@ -82,24 +83,16 @@ class Pricer:
             self.costs.mean(row, plans.number[row] + pending.gap[future]),
         )
 
-    def cells_and_past(self, usage_scale: float) -> tuple[pd.DataFrame, pd.DataFrame]:
+    def cells_and_past(self, usage_scale: float, pool: Pool) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The `cells` of a forecast, and each plan's unreported claims and cost."""
-        plans, quarters = self.schedule.plans, self.book.future_quarters
+        plans = self.schedule.plans
         longest_delay = len(self.delay.shares[SERVICE_PLAN]) * DAY
         unsettled = np.flatnonzero(self.years_left > -longest_delay)
+        parts = list(self.schedule.parts(unsettled, plans.valuation_age + self.years_left))
         unreported, cells = np.zeros((2, len(plans))), [np.empty((5, 0))]
-        for rows, part in self.schedule.parts(unsettled, plans.valuation_age + self.years_left):
-            pending = part.pending(part.project(self.book, usage_scale=usage_scale), self.delay)
-            unreported[:, rows] = self._unreported(rows, part.plans, pending)
-            priced = self.price(rows, pending)
-            chance = priced.claims
-            claims, cost, years = (
-                priced.by_quarter(chance * each, quarters)
-                for each in (1, priced.cost, priced.years)
-            )
-            plan, quarter = kept = np.nonzero(claims > _NEGLIGIBLE)
-            means = [claims[kept], cost[kept], years[kept] / claims[kept]]
-            cells.append(np.array([part.plans.contract[plan], quarter + 1, *means]))
+        for rows, past, future in pool.map(_forecast_part, parts, self, usage_scale):
+            unreported[:, rows] = past
+            cells.append(future)
         return _sorted_cells(np.hstack(cells)), self._past(unreported)
 
     def fitted(self) -> pd.DataFrame:
@@ -122,7 +115,7 @@ class Pricer:
             [np.histogram(pending.years, edges, weights=each)[0] for each in (claims, cost)]
         )
 
-    def _unreported(self, rows: Ints, plans: Plans, pending: PendingServices) -> Floats:
+    def unreported(self, rows: Ints, plans: Plans, pending: PendingServices) -> Floats:
         past = pending.where(pending.years < 0)
         cost = self._past_cost(rows, plans, past)
         return np.array(
@@ -138,7 +131,7 @@ class Pricer:
         )
         for rows, part in unseen.parts(np.flatnonzero(until > unseen.plans.origin_age), until):
             projection = replace(part.project(self.book, until[rows]), observed_from=-np.inf)
-            cost[rows] = self._unreported(
+            cost[rows] = self.unreported(
                 rows, part.plans, part.pending(projection, _NEVER_REPORTED)
             )[1]
         return cost
@@ -159,6 +152,24 @@ class Pricer:
                 "unreported_cost": unreported[1],
             }
         )
+
+
+def _forecast_part(
+    shard: tuple[Ints, Schedule], pricer: Pricer, usage_scale: float
+) -> tuple[Ints, Floats, Floats]:
+    """Some plans' rows, what is unreported on them, and the columns of their cells."""
+    (rows, part), book = shard, pricer.book
+    pending = part.pending(part.project(book, usage_scale=usage_scale), pricer.delay)
+    priced = pricer.price(rows, pending)
+    chance = priced.claims
+    claims, cost, years = (
+        priced.by_quarter(chance * each, book.future_quarters)
+        for each in (1, priced.cost, priced.years)
+    )
+    plan, quarter = kept = np.nonzero(claims > _NEGLIGIBLE)
+    means = [claims[kept], cost[kept], years[kept] / claims[kept]]
+    cells = np.array([part.plans.contract[plan], quarter + 1, *means])
+    return rows, pricer.unreported(rows, part.plans, pending), cells
 
 
 def _sorted_cells(columns: Floats) -> pd.DataFrame:

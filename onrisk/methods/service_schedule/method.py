@@ -71,7 +71,7 @@ class ServiceSchedule(Method):
 
     def forecast(self, book: Book, basis: Basis, usage_scale: float = 1.0) -> Forecast:
         pricer = Pricer(book, self.schedule, self.costs, basis.delay, basis.cancellation)
-        cells, past = pricer.cells_and_past(usage_scale)
+        cells, past = pricer.cells_and_past(usage_scale, basis.pool)
         return Forecast(
             cells,
             parameter_risk(pricer, self.attendance_errors, self._plans_in(cells)),
