@@ -48,7 +48,7 @@ def _schema_is_met(table: str, inputs: Inputs) -> Iterator[Finding]:
     expectations = schema_expectations(models()[KNOWN_TABLES[table]].table)
     columns = list(dict.fromkeys(each.arguments["column"] for each in expectations))
     stored = inputs.arrow(KNOWN_TABLES[table], *columns)
-    known = to_frame(pa.table([_lengths_of_text(column) for column in stored.columns], columns))
+    known = to_frame(pa.table({name: _lengths_of_text(stored[name]) for name in columns}))
     for expectation, met in zip(expectations, validate(known, expectations), strict=True):
         yield Finding(met, f"{table}: {'' if met else 'it is not so that '}{expectation.promise}.")
 

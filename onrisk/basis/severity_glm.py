@@ -20,6 +20,7 @@ from onrisk.stats.regression.bills import empirical_elasticity, fit_bills, mean_
 from onrisk.stats.regression.glm import fit_glm
 from onrisk.stats.regression.penalised import Fit
 from onrisk.stats.regression.priors import Prior, Term
+from onrisk.stats.sparse_rows import side_by_side
 
 FEW_CLAIMS = 30  # too few to show their own spread
 
@@ -63,7 +64,7 @@ class SeverityGlm:
         )
         stretch = Term("stretch", (Prior.fixed(sd=_STRETCH_SD),), credible)
         correction = fit_glm(
-            sparse.hstack([matrix, (location - bills.values[0])[:, None]], "csr"),
+            side_by_side(matrix, location - bills.values[0]),
             losses.amount,
             [terms[0], *map(_correction_of, terms[1:]), stretch],
             power=2,

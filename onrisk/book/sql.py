@@ -134,7 +134,8 @@ def _database(spill: Path | None) -> "duckdb.DuckDBPyConnection":
 def _shared_database(limits: tuple[int, float] | None) -> "duckdb.DuckDBPyConnection":
     """One for each of the `sql_limits`. A cursor sees its macros, but no other cursor's tables."""
     macros = MACROS.read_text(encoding="utf-8").replace("create temporary macro", "create macro")
-    return _with_odometer_verdicts(connect().execute(macros))
+    connection = connect().execute("set enable_external_file_cache = false")
+    return _with_odometer_verdicts(connection.execute(macros))
 
 
 def _read_model(path: Path) -> SqlModel:

@@ -33,7 +33,7 @@ def compound_scenarios(
     level *= _intensities(cells, forecast.risk.dispersion, len(cost), count, random)
     if not claims.any():
         return level * cost
-    sizes = _claim_sizes(book, cells, _pool(forecast.risk.residuals, level.size), random)
+    sizes = _claim_sizes(book, cells, pool_of_sizes(forecast.risk.residuals, level.size), random)
     totals = sum_of_claims(random.poisson(level * claims), sizes, random)
     # A method may put a cost in a quarter where it counts no claim.
     return cost * np.divide(totals, claims, out=level, where=claims > 0)
@@ -93,7 +93,7 @@ def _intensities(
     return factors @ (costs / np.maximum(costs.sum(axis=0), 1e-300))
 
 
-def _pool(sizes: Floats, draws: int) -> Floats:
+def pool_of_sizes(sizes: Floats, draws: int) -> Floats:
     """Equally likely sizes, repeated if they are too few. Too many become the means of bands."""
     wanted = min(max(draws, _SMALLEST_POOL), _LARGEST_POOL)
     if len(sizes) < 2 * wanted:
@@ -127,7 +127,7 @@ def sum_of_claims(counts: Ints, sizes: Floats, random: np.random.Generator) -> F
     claims cost log₂ n draws, no normal or gamma curve stands in for the tail, and every pool has
     exactly the right mean.
     """
-    pool, remaining = _pool(sizes, counts.size), counts.ravel()
+    pool, remaining = pool_of_sizes(sizes, counts.size), counts.ravel()
     totals = np.zeros(len(remaining))
     for digit in range(int(remaining.max(initial=0)).bit_length()):
         if digit:

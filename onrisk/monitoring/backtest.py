@@ -62,7 +62,7 @@ def near_scenarios(
     products = book.products["product"][book.products["kind"].isin(METHODS[name].kinds)]
     simulated = simulate_products(method, book, forecast, list(products), settings, Pool(), count)
     for row, product in products.items():
-        costs[row, :, : forecast.risk.quarters] = simulated[product][:, :quarters]
+        costs[row, :, : forecast.risk.quarters] = simulated[product]
     return costs
 
 

@@ -3,9 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from onrisk.arrays import Floats
+from onrisk.arrays import Floats, Ints
+from onrisk.jit import compiled
+from onrisk.stats.sparse_rows import entries
 
-_BLOCK = 8192  # rows made dense at a time, to copy little and stay in cache
+_BLOCK = 2048  # rows made dense at a time, to copy little and stay in cache
 _FILLED = 0.04  # the share of a column's entries from which BLAS beats a sparse product
 
 
@@ -15,20 +17,24 @@ def gram(design: Floats | sparse.csr_array, weights: Floats | None = None) -> Fl
     A design has a few well-filled columns, such as curves, and many that are nearly empty, such as
     the levels of a factor. Only the first kind is made dense.
     """
-    rows, columns = design.shape
+    weights = np.ones(design.shape[0]) if weights is None else np.asarray(weights, float)
+    if weights.shape != design.shape[:1]:
+        raise ValueError("a design needs a weight for each row")
+    blocks = [slice(start, start + _BLOCK) for start in range(0, len(weights), _BLOCK)]
+    product = np.zeros((design.shape[1], design.shape[1]))
     if not sparse.issparse(design):
-        return _dense_blocks(design, sparse.csr_array((rows, 0)), weights)[0]
-    design = sparse.csr_array(design)
-    entries = np.bincount(design.indices, minlength=columns)
-    filled = np.flatnonzero(entries > _FILLED * rows)
-    thin = np.flatnonzero((entries > 0) & (entries <= _FILLED * rows))
-    rest = design[:, thin]
-    product = np.zeros((columns, columns))
-    product[np.ix_(filled, filled)], cross = _dense_blocks(design[:, filled], rest, weights)
-    product[np.ix_(thin, filled)], product[np.ix_(filled, thin)] = cross, cross.T
-    weighted = rest if weights is None else scale_rows(rest, weights)
-    product[np.ix_(thin, thin)] = (rest.T @ weighted).toarray()
-    return product
+        return sum((_dense_gram(design[rows], weights[rows]) for rows in blocks), product)
+
+    starts, columns, values = entries(sparse.csr_array(design))
+    is_filled = np.bincount(columns, minlength=len(product)) > _FILLED * len(weights)
+    order, filled = np.argsort(~is_filled, kind="stable"), int(is_filled.sum())
+    places = np.argsort(order)
+    for rows in blocks:
+        own = starts[rows.start : rows.stop + 1]
+        dense = _split(own, columns, values, np.array(weights[rows]), places, filled, product)
+        product[:filled, :filled] += _dense_gram(dense, weights[rows])
+    product[:filled, filled:] = product[filled:, :filled].T
+    return product[np.ix_(places, places)]
 
 
 def scale_rows(design: sparse.csr_array, weights: Floats) -> sparse.csr_array:
@@ -39,19 +45,36 @@ def scale_rows(design: sparse.csr_array, weights: Floats) -> sparse.csr_array:
 def used_columns(design: sparse.csr_array) -> tuple[np.ndarray, sparse.csr_array]:
     """The columns that have an entry, and the design with no others."""
     is_used = np.bincount(design.indices, minlength=design.shape[1]) > 0
-    entries = design.data, (np.cumsum(is_used) - 1)[design.indices], design.indptr
-    return np.flatnonzero(is_used), sparse.csr_array(entries, (design.shape[0], is_used.sum()))
+    kept = design.data, (np.cumsum(is_used, dtype=np.int32) - 1)[design.indices], design.indptr
+    return np.flatnonzero(is_used), sparse.csr_array(kept, (design.shape[0], is_used.sum()))
 
 
-def _dense_blocks(
-    filled: Floats | sparse.csr_array, thin: sparse.csr_array, weights: Floats | None
-) -> tuple[Floats, Floats]:
-    """The products of the filled columns with themselves, and of the thin ones with them."""
-    own, cross = (np.zeros((part.shape[1], filled.shape[1])) for part in (filled, thin))
-    for start in range(0, filled.shape[0], _BLOCK):
-        rows = slice(start, start + _BLOCK)
-        block = filled[rows].toarray() if isinstance(filled, sparse.csr_array) else filled[rows]
-        weighted = block if weights is None else block * weights[rows, None]
-        own += block.T @ weighted
-        cross += thin[rows].T @ weighted
-    return own, cross
+def _dense_gram(block: Floats, weights: Floats) -> Floats:
+    """BLAS takes half the time over a matrix times its own transpose."""
+    if not weights.min() >= 0:
+        return block.T @ (block * weights[:, None])
+    rooted = block * np.sqrt(weights)[:, None]
+    return rooted.T @ rooted
+
+
+@compiled
+def _split(
+    starts: Ints,
+    columns: Ints,
+    values: Floats,
+    weights: Floats,
+    places: Ints,
+    filled: int,
+    product: Floats,
+) -> Floats:
+    """Some rows' filled columns, which have the first `places`. The others add to `product`."""
+    dense = np.zeros((len(weights), filled))
+    for row, weight in enumerate(weights):
+        for entry in range(starts[row], starts[row + 1]):
+            place = places[columns[entry]]
+            if place < filled:
+                dense[row, place] += values[entry]
+                continue
+            for other in range(starts[row], starts[row + 1]):
+                product[place, places[columns[other]]] += weight * values[entry] * values[other]
+    return dense

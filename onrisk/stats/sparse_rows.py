@@ -9,19 +9,21 @@ from onrisk.jit import compiled
 
 def indicators(codes: Ints, size: int) -> sparse.csr_array:
     """A row a code, with a 1 in that column."""
-    starts = np.arange(len(codes) + 1, dtype=np.int32)
-    entries = np.ones(len(codes)), codes.astype(np.int32), starts
-    return sparse.csr_array(entries, shape=(len(codes), size))
+    if len(codes) and not 0 <= codes.min() <= codes.max() < size:
+        raise IndexError(f"a code is not one of the {size} columns")
+    return _matrix(np.arange(len(codes) + 1), codes.astype(np.int32), np.ones(len(codes)), size)
 
 
 def side_by_side(*blocks: Floats | Flags | sparse.csr_array) -> sparse.csr_array:
     """As `sparse.hstack`, of dense blocks too. A vector is one column."""
     parts = [_compressed(block) for block in blocks]
-    starts = np.sum([part.indptr for part in parts], axis=0)
+    if len({part.shape[0] for part in parts}) > 1:
+        raise ValueError("the blocks have different numbers of rows")
+    starts = sum((part.indptr for part in parts[1:]), parts[0].indptr.astype(np.int64))
     filled = starts[:-1].copy()
     data, indices, width = np.empty(starts[-1]), np.empty(starts[-1], np.int32), 0
     for part in parts:
-        _append(*_entries(part), width, filled, indices, data)
+        _append(*entries(part), width, filled, indices, data)
         width += part.shape[1]
     return _matrix(starts, indices, data, width)
 
@@ -31,10 +33,10 @@ def sums_of_rows(
 ) -> sparse.csr_array:
     """Row i adds up `weights[j] · matrix[rows[j]]`, for j from `starts[i]` to `starts[i + 1]`."""
     width, by_sum = matrix.shape[1], (starts.astype(np.int64), rows.astype(np.int64), weights)
-    return _matrix(*_gustavson(*_entries(matrix), width, *by_sum), width)
+    return _matrix(*_gustavson(*entries(matrix), width, *by_sum), width)
 
 
-def _entries(matrix: sparse.csr_array) -> tuple[Ints, Ints, Floats]:
+def entries(matrix: sparse.csr_array) -> tuple[Ints, Ints, Floats]:
     """Always of the same types, so that each loop is compiled once."""
     starts, indices = (np.asarray(each, np.int32) for each in (matrix.indptr, matrix.indices))
     return starts, indices, np.asarray(matrix.data, float)

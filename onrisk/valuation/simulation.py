@@ -9,7 +9,7 @@ import pandas as pd
 from onrisk.arrays import Floats, members
 from onrisk.book.known import Book
 from onrisk.book.schemas import SERVICE_PLAN, WARRANTY
-from onrisk.forecast.compound import lognormal_factors, product_cells
+from onrisk.forecast.compound import lognormal_factors, pool_of_sizes, product_cells
 from onrisk.forecast.level_risk import level_factors
 from onrisk.forecast.shape import Forecast, Risk
 from onrisk.methods.base import Method
@@ -52,7 +52,9 @@ def simulate_products(
     count, cells = count or settings.valuation.scenarios, _by_product(book, forecast.cells)
     kinds = book.products["kind"][book.products["product"].isin(products)].unique()
     shocks = {kind: _shared_shocks(forecast.risk, kind, settings, count) for kind in kinds}
-    shards = [(product, replace(forecast, cells=cells[product], past=None)) for product in products]
+    sizes = pool_of_sizes(forecast.risk.residuals, count * forecast.risk.quarters)
+    forecast = replace(forecast, risk=replace(forecast.risk, residuals=sizes), past=None)
+    shards = [(product, replace(forecast, cells=cells[product])) for product in products]
     costs = pool.map(_simulate_shard, shards, method, book, settings, shocks)
     return dict(zip(products, costs, strict=True))
 

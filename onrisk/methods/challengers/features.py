@@ -17,6 +17,7 @@ from scipy import sparse
 from onrisk.arrays import Flags, Floats, Ints, sum_by
 from onrisk.book.known import Book
 from onrisk.stats.regression.design import Factor, FactorDesign
+from onrisk.stats.sparse_rows import side_by_side
 
 INTERCEPT, AGE, WITHIN_BASE = "intercept", "years_since_new", "within_base_months"
 PRODUCT, VINTAGE, COUNT = "product", "vintage", "claims_in_year"
@@ -171,12 +172,11 @@ class Features:
         """
         at, ages = pd.factorize(cells[AGE].to_numpy())
         ramps = (ages[:, None] - self.age_knots[:-1]) / np.diff(self.age_knots)
-        blocks = [
-            sparse.csr_array(np.column_stack([np.ones(len(ages)), ramps.clip(0, 1)]))[at],
-            sparse.csr_array(cells[[WITHIN_BASE]].to_numpy(float)),
-            *(factor.matrix(cells[factor.name]) for factor in self.design.factors),
-        ]
-        return sparse.hstack(blocks, format="csr")
+        return side_by_side(
+            side_by_side(np.ones(len(ages)), ramps.clip(0, 1))[at],
+            cells[WITHIN_BASE].to_numpy(float),
+            self.design.matrix(cells),
+        )
 
     def precision(self, prior_sd: float) -> Floats:
         """The intercept is free. A vintage, and a year's growth with age, have half the spread."""

@@ -23,6 +23,7 @@ from onrisk.settings.challengers import ChallengerSettings
 from onrisk.stats.counts.diagnostics import Step, select_backward
 from onrisk.stats.counts.regression import Regression, fit_least_squares
 from onrisk.stats.gram import scale_rows
+from onrisk.stats.sparse_rows import side_by_side
 
 _ALWAYS_KEPT = {INTERCEPT, AGE, WITHIN_BASE, PRODUCT, COUNT}
 
@@ -106,7 +107,7 @@ def fit_lognormal(
     terms, precision = features.terms, features.precision(options.prior_sd)
     if counts is not None:
         terms[COUNT] = np.array([design.shape[1]])
-        design = sparse.hstack([design, sparse.csr_array(counts[:, None])], format="csr")
+        design = side_by_side(design, counts)
         precision = np.append(precision, options.prior_sd**-2)
     # Least squares counts a prior in observations. The floor is for a flat benefit.
     precision *= max(float(logs.var()), 0.01)

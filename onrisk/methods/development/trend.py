@@ -14,6 +14,7 @@ from onrisk.settings.basis import BasisSettings
 from onrisk.stats.regression.glm import split_errors
 from onrisk.stats.regression.penalised import maximise
 from onrisk.stats.regression.priors import centre_of
+from onrisk.stats.sparse_rows import side_by_side
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ def fit_trend(
     _, stratum, sizes = np.unique(strata[paid], return_inverse=True, return_counts=True)
     calendar = replace(CalendarEffects.of(book, "severity", years.min(), contract), events=())
     terms, columns = zip(*price_blocks(calendar, contract, years, settings), strict=True)
-    design = sparse.hstack([sparse.csr_array(each) for each in columns], "csr")
+    design = side_by_side(*columns)
     averaging = sparse.csr_array((1 / sizes[stratum], (stratum, np.arange(len(stratum)))))
     means = (averaging @ design).toarray()
     within = (design.T @ design).toarray() - means.T @ (means * sizes[:, None])

@@ -18,6 +18,7 @@ from onrisk.stats.regression.design import FactorDesign
 from onrisk.stats.regression.penalised import Fit, maximise
 from onrisk.stats.regression.priors import Prior, Term
 from onrisk.stats.regression.rare_levels import rare_level_effects
+from onrisk.stats.sparse_rows import indicators, side_by_side
 
 #: Prior standard deviations, all judged. Those of take-up are in its log, and those of lapse in
 #: its log odds. The data adjust the ones by product and factor.
@@ -74,16 +75,16 @@ class AttendanceDesign:
         product = book.contracts["product_index"].to_numpy()[contract]
         common = [
             sparse.csr_array(np.ones((len(contract), 1))),
-            sparse.eye_array(TURNS, format="csr")[np.minimum(turn, TURNS) - 1],
-            sparse.eye_array(self.products, format="csr")[product],
+            indicators(np.minimum(turn, TURNS) - 1, TURNS),
+            indicators(product, self.products),
         ]
         distinct, row = np.unique(contract, return_inverse=True)
         own = [
             self.factors.matrix(book.factors.iloc[distinct])[row],
-            sparse.csr_array(1.0 * self.calendar.members[contract]),
+            self.calendar.members[contract],
             calendar,
         ]
-        return sparse.hstack([*common, *own], "csr"), sparse.hstack(common, "csr")
+        return side_by_side(*common, *own), side_by_side(*common)
 
 
 @dataclass(frozen=True)

@@ -89,7 +89,8 @@ class Pricer:
         longest_delay = len(self.delay.shares[SERVICE_PLAN]) * DAY
         unsettled = np.flatnonzero(self.years_left > -longest_delay)
         parts = list(self.schedule.parts(unsettled, plans.valuation_age + self.years_left))
-        unreported, cells = np.zeros((2, len(plans))), [np.empty((5, 0))]
+        unreported = np.zeros((2, len(plans)))
+        cells: list[Floats] = [np.empty((5, 0))]
         for rows, past, future in pool.map(_forecast_part, parts, self, usage_scale):
             unreported[:, rows] = past
             cells.append(future)

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy import sparse
 
 from onrisk.arrays import Floats, Ints
 from onrisk.basis.calendar_effects import CALENDAR, CalendarEffects
@@ -12,6 +11,7 @@ from onrisk.book.known import Book
 from onrisk.errors import CannotFitError
 from onrisk.stats.regression.glm import INTERCEPT, fit_glm
 from onrisk.stats.regression.penalised import Fit
+from onrisk.stats.sparse_rows import side_by_side
 
 _FEWEST_GAPS = 200
 _LEAST_SPREAD = 0.02  # of gaps about their mean, so that rounding to days is not read as a shift
@@ -44,8 +44,8 @@ class Lateness:
         noise = max(stretches.var() / stretches.mean() ** 2, _LEAST_SPREAD**2)
 
         def fitted_to(calendar: CalendarEffects) -> tuple[Fit, Floats]:
-            columns = [np.ones((len(years), 1)), calendar.matrix(contract, years, years)]
-            matrix, terms = sparse.hstack(columns, "csr"), [INTERCEPT, *calendar.terms()]
+            matrix = side_by_side(np.ones(len(years)), calendar.matrix(contract, years, years))
+            terms = [INTERCEPT, *calendar.terms()]
             fit = fit_glm(matrix, stretches, terms, power=2, dispersion=noise, tolerance=0.2)
             if not fit.converged:
                 raise CannotFitError(

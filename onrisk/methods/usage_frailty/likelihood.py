@@ -204,12 +204,12 @@ def _softmax(log_terms: Floats) -> tuple[Floats, float]:
     shares, log_total = np.empty(log_terms.shape), 0.0
     for row in range(len(shares)):
         largest, total = log_terms[row, 0], 0.0
-        for path in range(shares.shape[1]):
+        for path in range(log_terms.shape[1]):
             largest = max(largest, log_terms[row, path])
-        for path in range(shares.shape[1]):
+        for path in range(log_terms.shape[1]):
             shares[row, path] = np.exp(log_terms[row, path] - largest)
             total += shares[row, path]
-        for path in range(shares.shape[1]):
+        for path in range(log_terms.shape[1]):
             shares[row, path] /= total
         log_total += largest + np.log(total)
     return shares, log_total

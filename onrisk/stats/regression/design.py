@@ -10,6 +10,7 @@ from scipy import sparse
 from onrisk.arrays import Floats, Ints
 from onrisk.stats.gram import scale_rows
 from onrisk.stats.regression.splines import linear_spline_basis
+from onrisk.stats.sparse_rows import side_by_side
 
 MOST_LEVELS = 60  # with a column each, which bounds a fit's size; see `rare_levels` for the rest
 MOST_KNOTS = 5
@@ -76,7 +77,7 @@ class FactorDesign:
 
     def matrix(self, frame: pd.DataFrame) -> sparse.csr_array:
         blocks = [factor.matrix(frame[factor.name]) for factor in self.factors]
-        return sparse.hstack([sparse.csr_array((len(frame), 0)), *blocks], format="csr")
+        return side_by_side(np.zeros((len(frame), 0)), *blocks)
 
     def features(self, frame: pd.DataFrame) -> Floats:
         """A column a factor, for trees: the number or the level's code, and NaN if unknown."""
