@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import pyarrow as pa
+
 from onrisk.pool import Pool
 from onrisk.settings.close import ComputeSettings
 from resources.engine.versions import ROOT
@@ -58,6 +60,12 @@ def local_cores() -> int:
     return cores or 1
 
 
+def release_memory() -> None:
+    """Give back what the allocators have kept. After a large fit, that is a third of all held."""
+    pa.default_memory_pool().release_unused()
+    pa.system_memory_pool().release_unused()  # the C library's, and so NumPy's
+
+
 def local_pool(workers: int | None = None) -> ComputePool:
     return ComputePool(workers or local_cores())
 
@@ -75,8 +83,12 @@ def open_pool(settings: ComputeSettings) -> Iterator[ComputePool]:
 
 def _run_helper(function: Callable[..., None], *arguments: Any) -> None:
     """Keep libraries to one thread, leave Ctrl-C to the run, and do not outlive the run."""
+    from tqdm import tqdm
+
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.environ["OMP_NUM_THREADS"] = "1"
+    # Great Expectations' progress bars would make a semaphore, which a kill leaves behind.
+    tqdm.set_lock(threading.RLock())
 
     def exit_with_parent() -> None:
         if parent := multiprocessing.parent_process():

@@ -16,7 +16,7 @@ from onrisk.book.sql import sql_limits
 from onrisk.errors import OnriskError
 from onrisk.quarters import Quarter
 from onrisk.settings.root import Settings
-from resources.compute import ComputePool, local_cores
+from resources.compute import ComputePool, local_cores, release_memory
 from resources.engine.inputs import Inputs
 from resources.engine.progress import Progress
 from resources.engine.results import run_step
@@ -31,6 +31,7 @@ Catalogue = Callable[[], dict[str, Step]]
 
 #: Contracts. One quarter of such a book keeps threads busy, and a helper would double its memory.
 _LARGE = 500_000
+_LONG_STEP = 3.0  # seconds; a shorter one leaves little memory behind
 
 
 def _no_late_source(at: str) -> None:
@@ -209,7 +210,7 @@ class Close:
     def _make(self, at: str) -> Manifest:
         asset, quarter = split_address(at)
         step = self.steps[asset]
-        compute = self.settings.compute
+        compute, began = self.settings.compute, time.monotonic()
         threads = min(self.pool.workers, compute.workers or local_cores())
         with (
             self.store.scratch() as folder,
@@ -220,6 +221,8 @@ class Close:
             inputs = Inputs(self, step, quarter, scratch)
             refusal = run_step(step, inputs, folder)
             files = self.store.keep(folder)
+        if time.monotonic() - began > _LONG_STEP:
+            release_memory()
         self.made.append(at)
         return self.store.record(
             Manifest(
