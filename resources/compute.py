@@ -1,18 +1,19 @@
 """Where the work runs: on this machine's cores, or on a Dask cluster."""
 
+import ctypes
 import logging
 import multiprocessing
 import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import pyarrow as pa
 
-from onrisk.pool import Pool
+from onrisk.pool import Pool, Shards
 from onrisk.settings.close import ComputeSettings
 from resources.engine.versions import ROOT
 
@@ -22,6 +23,15 @@ MOST_HELPERS, _MOST_HELD = 4, 1_500_000  # contracts, between them
 
 class ComputePool(Pool):
     """Threads for the shards of a fit, and processes for whole steps."""
+
+    @contextmanager
+    def hold(
+        self, shards: Sequence[Any], prepare: Callable[..., Any] | None = None, *arguments: Any
+    ) -> Iterator[Shards]:
+        if prepare:
+            release_memory()  # new threads would not reuse that of an earlier fit
+        with super().hold(shards, prepare, *arguments) as over:
+            yield over
 
     def of_a_helper(self) -> "ComputePool":
         """With a second thread, for when the run is left waiting on the helper's step."""
@@ -63,7 +73,8 @@ def local_cores() -> int:
 def release_memory() -> None:
     """Give back what the allocators have kept. After a large fit, that is a third of all held."""
     pa.default_memory_pool().release_unused()
-    pa.system_memory_pool().release_unused()  # the C library's, and so NumPy's
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)  # NumPy's, where the C library is GNU's
 
 
 def local_pool(workers: int | None = None) -> ComputePool:
