@@ -1,8 +1,13 @@
+from dataclasses import astuple
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from onrisk.book.cover import Cover, SteadyPaths
+from onrisk.book.cover import COVER_COLUMNS, Cover, SteadyPaths
+from onrisk.book.loading import book_from_frames
+from onrisk.settings.root import Settings
+from onrisk.synthetic.book import simulate_book
 
 NEW = dict.fromkeys(["base_age", "base_usage", "term_usage", "cancel_age", "sale_odometer"], np.nan)
 NEW |= {"sale_age": 0.0, "term_age": 5.0, "term_from": "in_service"}
@@ -29,3 +34,12 @@ USED = {"sale_age": 2.0, "term_age": 4.0, "term_from": "sale", "term_usage": 30e
 def test_the_window_worked_by_hand(terms, rate, window):
     start, end = Cover.of(pd.DataFrame([NEW | terms])).window(SteadyPaths(np.array([[rate]])))
     assert (start.item(), end.item()) == pytest.approx(window)
+
+
+def test_the_listed_columns_are_all_that_a_cover_needs():
+    tables = simulate_book(50, design="stable", futures=0).tables
+    contracts = book_from_frames("2023Q4", Settings(), **tables).contracts.copy()
+    # Blank or zero, a column that was left off the list would not be missed.
+    contracts[list(contracts.select_dtypes("number"))] = 1.0
+    listed, whole = Cover.of(contracts[list(COVER_COLUMNS)]), Cover.of(contracts)
+    np.testing.assert_equal(astuple(listed), astuple(whole))
