@@ -35,13 +35,14 @@ _DAY = 1 / 365
 class Posterior:
     """By vehicle and path: `prior` and posterior `weights`, and the frailty's gamma posterior.
 
-    Vehicles that were read need no `prior`. `expected` is by spell and path: claims reported or
-    not, at a frailty of 1.
+    Vehicles that were read need no `prior`. `counts` are of each vehicle's claims. `expected` is by
+    spell and path: claims reported or not, at a frailty of 1.
     """
 
     log_likelihood: float
     prior: Floats | None
     weights: Floats
+    counts: Ints
     shape: Floats
     rate: Floats
     expected: Floats
@@ -133,7 +134,7 @@ class History:
         each = np.arange(counts.max() + 1)
         rising = gammaln(size + each) - gammaln(size) - each * np.log(size)
         value = log_total - log_mass + log_rates[claimed].sum() + rising[counts].sum()
-        return Posterior(float(value), prior, weights, shape, rate, expected)
+        return Posterior(float(value), prior, weights, counts, shape, rate, expected)
 
     def derivatives(
         self, parameters: Parameters, posterior: Posterior, on_terms: Floats, on_claims: Floats
@@ -193,9 +194,8 @@ def _frailty_scores(parameters: Parameters, posterior: Posterior) -> Floats:
     """By vehicle, in the log of the frailty's variance."""
     size = 1 / parameters.frailty
     by_path = posterior.weights * (1 - posterior.frailty - np.log(posterior.rate / size))
-    counts = np.rint(posterior.shape[:, 0] - size).astype(int)
-    by_count = digamma(size + np.arange(counts.max() + 1)) - digamma(size)
-    return -size * (by_count[counts] + row_sums(by_path))
+    by_count = digamma(size + np.arange(posterior.counts.max() + 1)) - digamma(size)
+    return -size * (by_count[posterior.counts] + row_sums(by_path))
 
 
 @compiled

@@ -24,7 +24,8 @@ Information = Callable[[Floats], Floats]
 _ROUNDS = 10
 _STEPS = 100
 _LONGEST_STEP = 1.0  # in any value; most are logarithms
-_SLIGHT_STEP = 0.3  # in a rough fit, too short to be worth computing the information again
+#: The information is kept until some value has moved by this much, or by a finer `tolerance`.
+_SLIGHT_STEP = 0.3
 #: Where claims are few their scores understate the information, and a variance could run away.
 _MOST_GROWTH, _WIDE_SD = 8.0, 0.4
 
