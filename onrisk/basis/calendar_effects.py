@@ -153,10 +153,9 @@ class CalendarEffects:
     def matrix(self, contract: Ints, opens: Floats, closes: Floats) -> sparse.csr_array:
         """A row for each span of time within one quarter. For a claim, the two ends are equal."""
         place, size = self.index((opens + closes) / 2), self.quarters + 1
-        quarter = indicators(place, size)
         return side_by_side(
-            quarter,
-            *(_only(quarter, members[contract]) for members in self.members.T),
+            indicators(place, size),
+            *(indicators(place, size, where=members[contract]) for members in self.members.T),
             *(_event_column(event, contract, opens, closes) for event in self.events),
         )
 
@@ -250,12 +249,6 @@ class CalendarEffects:
 
 def _term(event: Event) -> str:
     return f"event {event.number}"
-
-
-def _only(quarter: sparse.csr_array, rows: Flags) -> sparse.csr_array:
-    """Indicators, with the other rows left empty."""
-    entries = quarter.data[rows], quarter.indices[rows], np.r_[0, rows.cumsum()].astype(np.int32)
-    return sparse.csr_array(entries, quarter.shape)
 
 
 def _event_column(event: Event, contract: Ints, opens: Floats, closes: Floats) -> Floats:

@@ -18,6 +18,7 @@ from onrisk.stats.regression.design import Factor, FactorDesign
 from onrisk.stats.regression.glm import Block, block, stack
 from onrisk.stats.regression.priors import Prior, SpikeAndSlab, Term
 from onrisk.stats.regression.splines import linear_spline_basis
+from onrisk.stats.sparse_rows import indicators
 
 AGE_KNOTS = np.array([*range(13), 15, 20, 30, 50], dtype=float)
 
@@ -72,7 +73,7 @@ class Profiles:
         _, terms = np.unique(np.c_[self.deductible, self.limit], axis=0, return_inverse=True)
         labels = pd.Series(terms, name="terms").astype("str")
         return [
-            sparse.eye_array(self.product.max() + 1, format="csr")[self.product],
+            indicators(self.product, self.product.max() + 1),
             Factor.of(labels).matrix(labels),
             linear_spline_basis(self.vintage, self.vintages),
             *(factor.matrix(self.factors[factor.name]) for factor in self.design.factors),

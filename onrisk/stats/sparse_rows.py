@@ -7,11 +7,15 @@ from onrisk.arrays import Flags, Floats, Ints
 from onrisk.jit import compiled
 
 
-def indicators(codes: Ints, size: int) -> sparse.csr_array:
-    """A row a code, with a 1 in that column."""
+def indicators(codes: Ints, size: int, where: Flags | None = None) -> sparse.csr_array:
+    """A row a code, with a 1 in that column. Rows outside `where` are left empty."""
+    if where is None:
+        starts = np.arange(len(codes) + 1)
+    else:
+        starts, codes = np.r_[0, where.cumsum()], codes[where]
     if len(codes) and not 0 <= codes.min() <= codes.max() < size:
         raise IndexError(f"a code is not one of the {size} columns")
-    return _matrix(np.arange(len(codes) + 1), codes.astype(np.int32), np.ones(len(codes)), size)
+    return _matrix(starts, codes.astype(np.int32), np.ones(len(codes)), size)
 
 
 def side_by_side(*blocks: Floats | Flags | sparse.csr_array) -> sparse.csr_array:

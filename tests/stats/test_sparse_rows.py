@@ -24,6 +24,14 @@ def test_blocks_of_any_form_stand_side_by_side_as_in_numpy(seed, rows, columns):
     assert joined.nnz == np.count_nonzero(expected)
 
 
+def test_indicators_leave_rows_empty_only_where_told():
+    codes = np.array([2, -1, 0])
+    matrix = indicators(codes, 3, where=codes >= 0)
+    assert matrix.toarray().tolist() == [[0, 0, 1], [0, 0, 0], [1, 0, 0]]
+    with pytest.raises(IndexError):
+        indicators(codes, 3)
+
+
 @given(seeds, sizes, sizes)
 def test_sums_of_rows_are_a_product_of_matrices(seed, groups, columns):
     random = np.random.default_rng(seed)

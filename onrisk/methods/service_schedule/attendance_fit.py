@@ -74,7 +74,7 @@ class AttendanceDesign:
             calendar = self.calendar.matrix(contract, *np.zeros((2, len(contract))))
         product = book.contracts["product_index"].to_numpy()[contract]
         common = [
-            sparse.csr_array(np.ones((len(contract), 1))),
+            np.ones(len(contract)),
             indicators(np.minimum(turn, TURNS) - 1, TURNS),
             indicators(product, self.products),
         ]

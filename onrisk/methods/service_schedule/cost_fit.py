@@ -24,6 +24,7 @@ from onrisk.stats.regression.glm import block, fit_glm, split_errors, stack
 from onrisk.stats.regression.penalised import Fit
 from onrisk.stats.regression.priors import Term
 from onrisk.stats.regression.rare_levels import rare_level_effects
+from onrisk.stats.sparse_rows import indicators
 
 _MOST_SERVICES = 100_000
 _FEW = 30  # services, which cannot show their own spread
@@ -101,10 +102,9 @@ class _CostDesign:
     ) -> tuple[sparse.csr_array, list[Term]]:
         """A `number` of 0 leaves its effect out."""
         book, kind = self.book, major[:, None] - 0.5
-        product = sparse.eye_array(len(book.products), format="csr")[
-            book.contracts["product_index"].to_numpy()[contract]
-        ]
-        numbers = sparse.eye_array(NUMBERS + 1, format="csr")[np.minimum(number, NUMBERS)]
+        products = book.contracts["product_index"].to_numpy()
+        product = indicators(products[contract], len(book.products))
+        numbers = indicators(np.minimum(number, NUMBERS), NUMBERS + 1)
         blocks = [
             block("major", kind, sd=1.0),
             block("product", product, sd=_PRODUCT_SD, learn=True),

@@ -10,7 +10,7 @@ from scipy import sparse
 from onrisk.arrays import Floats, Ints
 from onrisk.stats.gram import scale_rows
 from onrisk.stats.regression.splines import linear_spline_basis
-from onrisk.stats.sparse_rows import side_by_side
+from onrisk.stats.sparse_rows import indicators, side_by_side
 
 MOST_LEVELS = 60  # with a column each, which bounds a fit's size; see `rare_levels` for the rest
 MOST_KNOTS = 5
@@ -52,9 +52,7 @@ class Factor:
             weights.eliminate_zeros()
             return weights
         codes = self.codes(values)
-        starts = np.r_[0, np.cumsum(codes >= 0)].astype(np.int32)
-        entries = np.ones(starts[-1]), codes[codes >= 0].astype(np.int32), starts
-        return sparse.csr_array(entries, shape=(len(values), len(self.levels)))
+        return indicators(codes, len(self.levels), where=codes >= 0)
 
 
 @dataclass(frozen=True)
