@@ -30,10 +30,11 @@ def watch(event, arguments):
 sys.addaudithook(watch)
 """
 
-# With no helpers, whose steps the hook would not see.
+# The hook below would not see a helper's steps.
+NO_HELPERS = "import resources.compute; resources.compute.MOST_HELPERS = 0"
+
 ON_THIS_MACHINE = """
-import os, sys, resources.compute
-resources.compute.MOST_HELPERS = 0
+import os, sys
 def watch(event, arguments):
     if event in ("socket.connect", "socket.sendto", "socket.getaddrinfo", "socket.gethostbyname"):
         print("tried the network:", event, arguments, file=sys.stderr, flush=True)
@@ -119,9 +120,8 @@ def test_runs_at_once_agree_and_none_touches_the_network(reserved_book, tmp_path
         key: value for key, value in os.environ.items() if "DAGSTER" not in key and "GX_" not in key
     }
     runs = [
-        start("run", reserved_book, before=ON_THIS_MACHINE, env=plain),
-        start("run", reserved_book, *RUN, "--quarter", "2023Q3", before=ON_THIS_MACHINE, env=plain),
-        start("run", reserved_book, *RUN),
+        start("run", reserved_book, *options, before=ON_THIS_MACHINE + helpers, env=plain)
+        for options, helpers in (((), NO_HELPERS), (RUN, ""), ((*RUN, "--quarter", "2023Q3"), ""))
     ]
     for run in runs:
         _, errors = run.communicate()
