@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks._shared import timed
 from onrisk.stats.counts.negative_binomial import fit_negative_binomial
 from onrisk.stats.counts.random_intercept import fit_random_intercept
+from onrisk.stats.sparse_rows import indicators
 
 COVARIATES = ["x1", "x2", "x3"]
 LEVELS = 50
@@ -43,7 +44,7 @@ def simulate(policies):
 
 
 def design(rows):
-    levels = sparse.eye_array(LEVELS, format="csr")[rows["level"].to_numpy()]
+    levels = indicators(rows["level"].to_numpy(), LEVELS)
     return sparse.hstack([sparse.csr_array(rows[COVARIATES].to_numpy()), levels], format="csr")
 
 
