@@ -1,1 +1,1 @@
-"""The steps of a close, a module a stage."""
+"""The steps of a close, in a folder for each stage."""

@@ -6,17 +6,18 @@ from functools import cache
 from graphlib import TopologicalSorter
 
 import assets
-from assets.findings import findings_step
+from assets.report.findings import findings_step
+from assets.sql_models import sql_steps
 from onrisk.errors import UsageError, did_you_mean
-from resources.engine.steps import Step
+from resources.engine.steps import STAGES, Step
 
 
 @cache
 def all_steps() -> dict[str, Step]:
     """By name, each after those it reads. A module declares steps singly, or in a list."""
-    steps: dict[str, Step] = {}
-    for module in pkgutil.iter_modules(assets.__path__, "assets."):
-        if not module.ispkg:
+    steps = {step.name: step for step in sql_steps}
+    for stage in STAGES:
+        for module in pkgutil.iter_modules([f"{assets.__path__[0]}/{stage}"], f"assets.{stage}."):
             for value in vars(importlib.import_module(module.name)).values():
                 declared = value if isinstance(value, list) else [value]
                 steps |= {step.name: step for step in declared if isinstance(step, Step)}

@@ -9,7 +9,16 @@ from onrisk.book.sql import MACROS, SqlModel, models
 from resources.engine.inputs import BASIS_ASSETS, Inputs
 from resources.engine.steps import Step
 
-GROUPS = {"staging": "staging", "intermediate": "cleaning", "marts": "marts"}
+_STAGE_OF_LAYER = {"staging": "extracts", "intermediate": "book", "marts": "valuation"}
+_STAGE_OF_MART = {
+    "reconciliation": "book",
+    "rejected_rows": "book",
+    "journal": "accounts",
+    "payment_lags": "accounts",
+    "loss_ratios": "monitoring",
+    "rate_indications": "monitoring",
+    "triangle": "monitoring",
+}
 
 
 def _run(model: SqlModel, dated: bool, inputs: Inputs) -> pa.Table:
@@ -22,13 +31,14 @@ def _step(model: SqlModel) -> Step:
     dated = layer != "staging"
     return Step(
         model.table.name,
-        GROUPS[layer],
+        _STAGE_OF_MART.get(model.table.name, _STAGE_OF_LAYER[layer]),
         model.table.description,
         partial(_run, model, dated),
         model.refs,
         (model.path, model.path.with_suffix(".yml"), MACROS, Path(__file__)),
         model.table,
         dated=dated,
+        working=layer != "marts",
     )
 
 

@@ -14,7 +14,6 @@ import dagster as dg
 
 from assets.catalogue import all_steps
 from assets.graph.edges import PUBLICATION
-from assets.plan import full_close
 from onrisk.book.settings_file import load_settings
 from onrisk.errors import BookError, OnriskError
 from onrisk.quarters import Quarter
@@ -22,6 +21,7 @@ from pipelines.jobs import CLOSE_QUARTER, FIND_QUARTERS
 from pipelines.notices import Notice, send_notice
 from resources.book_files import file_stamps
 from resources.dagster_book import BookLocation, Namespace
+from resources.engine.graph import Graph
 from resources.staleness import changed_sources
 from resources.store.manifest import fingerprint
 from resources.store.objects import Store
@@ -152,7 +152,7 @@ def _close_request(
 ) -> dg.RunRequest:
     steps = all_steps()
     try:
-        planned = full_close(steps, load_settings(location.folder))
+        planned = Graph(steps, load_settings(location.folder)).plan()
     except BookError:
         planned = []  # The run will fail, and say why where people look for it.
     assets = [*(name for name in planned if not steps[name].checks), PUBLICATION]

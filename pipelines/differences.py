@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from assets.catalogue import all_steps
-from assets.movement import VALUATION_TABLES
+from assets.valuation.movement import VALUATION_TABLES
 from onrisk.book.corrections import changed_rows
 from onrisk.book.schemas import INPUT_TABLES
 from onrisk.book.settings_file import validate_settings

@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-from assets.plan import plan, work_of
 from onrisk.errors import OnriskError
 from onrisk.quarters import Quarter
 from resources.dagster_home import (
@@ -25,10 +24,10 @@ class StepCrashedError(RuntimeError):
 def close_quarter(book: OpenBook, quarter: Quarter, select: str | None = None) -> None:
     """Launch the steps that are out of date. With none, Dagster is not even imported."""
     close = book.close
-    planned = plan(close.steps, select, close.settings)
+    planned = close.graph.plan(select)
     if due := book.unpublished(quarter, planned):
         # Helpers can begin while Dagster loads.
-        close.expect(work_of(close.steps, planned, quarter, close.settings))
+        close.expect(close.work_of(planned, quarter))
         with close.progress.during(f"closing {quarter}"):
             _launch(book, quarter, due, select)
         return

@@ -14,9 +14,9 @@ from assets.catalogue import all_steps
 from onrisk.book.schemas import INPUT_TABLES
 from onrisk.settings.root import Settings
 from onrisk.tables import Table
+from resources.engine.steps import STAGES
 
 GENERATED = "<!-- Written by `make docs` from the source. Edit it there. -->"
-WORKING_GROUPS = ("extracts", "staging", "cleaning", "checks")
 
 
 def pages() -> dict[str, str]:
@@ -66,9 +66,7 @@ def _meaning(field: FieldInfo) -> str:
 
 
 def _tables_page() -> Iterator[str]:
-    steps = sorted(
-        all_steps().values(), key=lambda step: (step.group != "marts", step.group, step.name)
-    )
+    steps = sorted(all_steps().values(), key=lambda step: (STAGES.index(step.stage), step.name))
     yield "# Tables"
     yield (
         "`onrisk export BOOK TABLE` writes any output as CSV. Each description says what one row "
@@ -81,7 +79,7 @@ def _tables_page() -> Iterator[str]:
         yield from _columns(table, mark_required=True)
     yield "## Outputs"
     for step in steps:
-        if step.table and step.group not in WORKING_GROUPS:
+        if step.table and step.is_output:
             yield from _columns(step.table, mark_required=False)
     yield "## Checks"
     checks = (step for step in steps if step.checks)

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from assets.plan import full_close
 from onrisk.errors import StoreError
 from onrisk.quarters import Quarter
 from resources.engine.versions import library_versions
@@ -25,7 +24,7 @@ def sign_off(book: OpenBook, quarter: Quarter, by: str, comment: str) -> Release
     """The new release; or the latest, if nothing has changed since it was signed."""
     close, store = book.close, book.close.store
     book.require("book", quarter)
-    planned = full_close(close.steps, close.settings)
+    planned = close.graph.plan()
     if due := book.unpublished(quarter, planned):
         named = ", ".join(due[:NAMED]) + (f" and {len(due) - NAMED} more" if due[NAMED:] else "")
         raise StoreError(

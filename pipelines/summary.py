@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from assets.plan import steps_for
 from onrisk.quarters import Quarter
 from pipelines.terminal import print_table, say
 from resources.open_book import OpenBook
@@ -34,7 +33,7 @@ def summarise(book: OpenBook, quarter: Quarter, table: str) -> None:
 def say_findings(book: OpenBook, quarter: Quarter, asset: str) -> None:
     """The notes of all that an asset is made from, and every warning."""
     close = book.close
-    behind = set(steps_for(close.steps, [asset], close.settings))
+    behind = set(close.graph.steps_for([asset]))
     found = {name: made for name in close.steps if (made := close.find(name, quarter))}
     notes = [note for name, made in found.items() if name in behind for note in made.notes]
     say(*(f"note: {note}" for note in dict.fromkeys(notes)))

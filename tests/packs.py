@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from assets.catalogue import all_steps
-from assets.report import gather
+from assets.report.pack import gather
 from onrisk.quarters import Quarter
 from resources.engine.inputs import Inputs
 from resources.open_book import open_book

@@ -19,9 +19,7 @@ def upstream(name: str) -> list[str]:
         # Dagster keeps order only along edges between selected assets, hence one from each mart.
         assets = [step for step in steps.values() if not step.checks]
         read = {dep for step in assets for dep in step.deps}
-        return sorted(
-            step.name for step in assets if step.name not in read or step.group == "marts"
-        )
+        return sorted(step.name for step in assets if step.name not in read or step.is_output)
     parents = {steps[dep].checks or dep for dep in steps[name].deps}
     if len(parents) > MOST_EDGES:
         parents -= {ancestor for parent in parents for ancestor in _ancestors(parent)}

@@ -47,7 +47,7 @@ def definition_metadata(step: Step) -> dict[str, Any]:
 def _main_file(step: Step) -> list[tuple[Path, int]]:
     """The SQL file or the model that a general function runs for this step, if there is one."""
     path = step.code[0]
-    if path.parent.name == "assets":
+    if path.parents[1].name == "assets":
         return []
     verbs = "fit|learn" if step.name.startswith("fit_") else "forecast|rates"
     text = path.read_text(encoding="utf-8")

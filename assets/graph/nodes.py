@@ -9,7 +9,6 @@ from assets.catalogue import all_steps
 from assets.graph.edges import PUBLICATION, upstream
 from assets.graph.metadata import code_reference, code_version, definition_metadata, result_metadata
 from assets.graph.staleness import provenance, report_unlaunched
-from assets.plan import plan, steps_for, work_of
 from onrisk.errors import OnriskError
 from onrisk.quarters import Quarter
 from resources.dagster_book import Namespace
@@ -41,7 +40,7 @@ def working(names: Namespace, context: dg.OpExecutionContext) -> Iterator[OpenBo
         with faults_explained(), heartbeat(lambda: context.log.info(progress.line()), LOG_SECONDS):
             if context.has_partition_key and progress.subject != context.run_id:
                 quarter, close = Quarter.parse(context.partition_key), book.close
-                close.expect(work_of(close.steps, _planned(context, book), quarter, close.settings))
+                close.expect(close.work_of(_planned(context, book), quarter))
                 progress.subject = context.run_id
             yield book
     except OnriskError as error:
@@ -53,17 +52,16 @@ def _launched(context: dg.OpExecutionContext) -> set[str]:
 
 
 def _planned(context: dg.OpExecutionContext, book: OpenBook) -> list[str]:
-    steps, settings = book.close.steps, book.close.settings
     if PUBLICATION in (launched := _launched(context)):
-        return plan(steps, context.run.tags.get(SELECT_TAG), settings)
-    return steps_for(steps, launched, settings)
+        return book.close.graph.plan(context.run.tags.get(SELECT_TAG))
+    return book.close.graph.steps_for(launched)
 
 
 def _asset(names: Namespace, step: Step) -> dg.AssetsDefinition:
     @dg.asset(
         key=names.key(step.name),
         description=step.description,
-        group_name=names.name(step.group),
+        group_name=names.name(step.stage),
         deps=[names.key(name) for name in upstream(step.name)],
         partitions_def=names.quarters,
         # What comes from outside is not made again when the code changes.

@@ -12,7 +12,8 @@ SERVICE_PLAN = "service_plan"
 class Entry:
     """Where a method lives, the parts of the basis that it uses, and the kinds that it values.
 
-    It is plain data, so listing the methods imports none of them.
+    It is plain data, so listing the methods imports none of them. Set `has_baseline` if the
+    method overrides `Method.baseline`.
     """
 
     module: str
@@ -20,6 +21,7 @@ class Entry:
     uses: tuple[str, ...]
     kinds: tuple[str, ...] = (WARRANTY,)
     needs_prior: bool = False
+    has_baseline: bool = False
 
 
 _COUNTS = ("delay", "cancellation")
@@ -29,7 +31,9 @@ _BOTH = (WARRANTY, SERVICE_PLAN)
 _STATED = "onrisk.methods.prior.stated"
 
 METHODS = {
-    "usage_frailty": Entry("onrisk.methods.usage_frailty.method", "UsageFrailty", _PRICED),
+    "usage_frailty": Entry(
+        "onrisk.methods.usage_frailty.method", "UsageFrailty", _PRICED, has_baseline=True
+    ),
     "service_schedule": Entry(
         "onrisk.methods.service_schedule.method",
         "ServiceSchedule",

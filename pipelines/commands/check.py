@@ -30,7 +30,6 @@ def check(
     store: StoreOption = None,
 ) -> None:
     """Read, clean and validate a book, and list all its problems at once."""
-    from assets.plan import steps_for
     from onrisk.book.known import to_frame
     from onrisk.book.rejections import describe_rejections
     from onrisk.book.schemas import INPUT_TABLES
@@ -41,7 +40,7 @@ def check(
     wanted = Quarter.parse(quarter) if quarter else None
     with working_on(book, store) as opened:
         close, valued = opened.close, valuation_quarter(opened, wanted)
-        for name in steps_for(close.steps, ["book"], close.settings):
+        for name in close.graph.steps_for(["book"]):
             close.build(name, valued)
         print(f"The book as known at {valued}")
         totals = opened.table("reconciliation", valued).to_pylist()

@@ -17,6 +17,7 @@ from onrisk.errors import OnriskError
 from onrisk.quarters import Quarter
 from onrisk.settings.root import Settings
 from resources.compute import ComputePool, local_cores, release_memory
+from resources.engine.graph import Graph
 from resources.engine.inputs import Inputs
 from resources.engine.progress import Progress
 from resources.engine.results import run_step
@@ -59,6 +60,7 @@ class Close:
 
     def __post_init__(self) -> None:
         self.steps = self.catalogue()
+        self.graph = Graph(self.steps, self.settings)
         self.resolved = dict(self.sources)
         self.made: list[str] = []
         self.books: dict[Path, Book] = {}
@@ -100,9 +102,13 @@ class Close:
             return
         self.progress.expect({at: self.steps[asset].effort for at, (asset, _) in due.items()})
         self._stop_helpers()
-        fitted = {quarter for name, quarter in due.values() if self.steps[name].is_fit}
+        fitted = {quarter for name, quarter in due.values() if name.startswith("fit_")}
         if self.pool.workers > 1 and fitted and (len(fitted) > 1 or self._contracts() < _LARGE):
             self._start_helpers(due)
+
+    def work_of(self, planned: Iterable[str], quarter: Quarter) -> list[tuple[str, Quarter | None]]:
+        nodes = self.graph.upstream(self._address(name, quarter) for name in planned)
+        return [split_address(at) for at in nodes]
 
     def join_in(self, quarters: Sequence[Quarter | None]) -> None:
         """Take a share of whatever is still to be made at these quarters, in their order."""

@@ -1,7 +1,6 @@
 """What a step can see while it runs. Everything that it reads is recorded in its manifest."""
 
 import copy
-from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, cast
 
@@ -17,7 +16,7 @@ from onrisk.settings.root import Settings
 from resources.engine.codec import load_model
 from resources.engine.settings_reads import TracedSettings
 from resources.engine.steps import Step
-from resources.store.manifest import Manifest
+from resources.store.manifest import Manifest, address
 from resources.store.objects import TABLE_FILE
 
 if TYPE_CHECKING:
@@ -38,7 +37,7 @@ class Inputs:
 
     def __init__(self, close: "Close", step: Step, quarter: Quarter | None, scratch: Path) -> None:
         self._close, self._step, self._quarter = close, step, quarter
-        self.scratch = scratch
+        self.scratch, self._address = scratch, address(step.name, quarter)
         self.assets_read: dict[str, str] = {}
         self.settings_read: dict[str, Any] = {}
         self.notes: list[str] = []
@@ -60,13 +59,13 @@ class Inputs:
         earlier._quarter = quarter
         return earlier
 
-    def prepare(self, quarters: Sequence[Quarter]) -> None:
-        """Work on these quarters beside the run's helpers, ahead of reading them one by one."""
-        self._close.join_in(quarters[::-1])
-
     def manifest(self, asset: str) -> Manifest:
         if asset not in self._step.deps:
             raise LookupError(f"{self._step.name} reads {asset}, which is not in its deps.")
+        if self._step.name in self._close.steps:
+            graph = self._close.graph
+            if (at := graph.address(asset, self._quarter)) not in graph.needs(self._address):
+                raise LookupError(f"{self._address} reads {at}, which is not in its deps.")
         manifest = self._close.build(asset, self._quarter)
         self.assets_read[manifest.address] = manifest.content
         return manifest

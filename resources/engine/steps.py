@@ -1,12 +1,16 @@
-"""How a step of the close is declared. Each becomes a Dagster asset or asset check."""
+"""How a step of the close is declared. Each becomes a Dagster asset or asset check.
+
+The plan of a run, its order, its progress and Dagster's lineage all come from these declarations.
+"""
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from onrisk.settings.root import Settings
 from onrisk.tables import Column, Table
 from resources.engine.versions import code_version, source_file
 
@@ -14,14 +18,19 @@ if TYPE_CHECKING:
     from resources.engine.inputs import Inputs
 
 Compute = Callable[["Inputs"], Any]
+Condition = Callable[[Settings], bool]
 
 CHECK_COLUMNS = (
     Column("passed", "boolean", "Whether the test passed."),
     Column("message", "text", "What was tested, or what is wrong and what to do."),
 )
 
-# The usual time of a group's steps, against that of a SQL table. It only estimates the time left.
-EFFORTS = {"basis": 3, "models": 6, "forecasts": 3, "simulation": 6, "backtest": 3, "report": 20}
+#: The stages of a close, in order. Each is a folder of `assets` and a group in Dagster.
+STAGES = ("extracts", "book", "models", "valuation", "accounts", "monitoring", "report")
+
+
+def always(settings: Settings) -> bool:
+    return True
 
 
 @dataclass(frozen=True)
@@ -31,35 +40,77 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Step:
-    """`compute` gives a frame if there is a `table`; else a model, or files as `{name: bytes}`.
+class Read:
+    """A step's use of an asset, where a bare name is not enough to describe it.
 
-    It may read only its `deps`. `code` is the files that define it, the main one first; what they
-    import is found. If it raises `CannotFitError`, the close stops, unless it is `optional`: then
-    its table is empty, or its model absent, with the reason. A step that is not `dated` is the
-    same for every quarter. A check names the asset that it `checks`. A step `for_later` is no
-    part of its own quarter's close: a later quarter's has it made.
+    Attributes:
+        when: The asset is read only under settings for which this is true.
+        if_planned: The asset is read only if the settings make it part of a whole close.
+        quarters_back: Gives how far back each quarter lies at which the asset is read. Without
+            it, the asset is read at the step's own quarter.
+    """
+
+    asset: str
+    when: Condition = always
+    if_planned: bool = False
+    quarters_back: Callable[[Settings], Iterable[int]] | None = None
+
+
+@dataclass(frozen=True)
+class Step:
+    """One asset, or one check of an asset.
+
+    Attributes:
+        compute: Gives a frame if there is a `table`. Otherwise it gives a model, or files as
+            `{name: bytes}`.
+        reads: All that `compute` may read. It runs once they have been made.
+        code: The files that define the step, the main one first. What they import is found.
+        optional: If `compute` raises `CannotFitError`, the close goes on, with an empty table or
+            no model, and gives the reason. For a check, it means that a failure only warns.
+        dated: False if the result is the same for every quarter.
+        checks: For a check, the asset that it tests.
+        when: The step is part of a whole close only under settings for which this is true.
+        for_later: The step is built only when a later quarter's close reads it.
+        working: The table is an intermediate result, which the manual and the pack do not list.
     """
 
     name: str
-    group: str
+    stage: str
     description: str
     compute: Compute
-    deps: tuple[str, ...]
+    reads: Sequence[str | Read]
     code: tuple[Path, ...]
     table: Table | None = None
     optional: bool = False
     dated: bool = True
     checks: str | None = None
+    when: Condition = always
     for_later: bool = False
+    working: bool = False
+
+    @cached_property
+    def edges(self) -> tuple[Read, ...]:
+        return tuple(Read(each) if isinstance(each, str) else each for each in self.reads)
+
+    @cached_property
+    def deps(self) -> tuple[str, ...]:
+        """The names of all the assets that it may read, under any settings and at any quarter."""
+        return tuple(dict.fromkeys(edge.asset for edge in self.edges))
+
+    @property
+    def blocks(self) -> bool:
+        """Whether it is a check whose failure stops the close."""
+        return self.checks is not None and not self.optional
+
+    @property
+    def is_output(self) -> bool:
+        """Whether it is a table that users are meant to read."""
+        return self.table is not None and not (self.checks or self.working)
 
     @property
     def effort(self) -> float:
-        return EFFORTS.get(self.group, 1)
-
-    @property
-    def is_fit(self) -> bool:
-        return self.group == "models"
+        """Its usual time against that of a SQL table, to order the work and estimate its length."""
+        return 20 if self.name == "report" else 4 if self.stage == "models" else 1
 
     @cached_property
     def code_version(self) -> str:
@@ -69,27 +120,25 @@ class Step:
 def step(
     table: Table | None = None,
     *,
-    group: str,
-    deps: Sequence[str],
+    deps: Sequence[str | Read],
     optional: bool = False,
     code: Sequence[Path] = (),
+    when: Condition = always,
     for_later: bool = False,
 ) -> Callable[[Compute], Step]:
     """Declare an asset, named and described by its table, or else by its function."""
 
     def declare(compute: Compute) -> Step:
-        name = table.name if table else compute.__name__
-        description = table.description if table else inspect.getdoc(compute) or ""
-        files = (source_file(compute.__module__), *code)
         return Step(
-            name,
-            group,
-            description,
+            table.name if table else compute.__name__,
+            stage_of(compute.__module__),
+            table.description if table else inspect.getdoc(compute) or "",
             compute,
             tuple(deps),
-            files,
+            (source_file(compute.__module__), *code),
             table,
             optional,
+            when=when,
             for_later=for_later,
         )
 
@@ -97,7 +146,7 @@ def step(
 
 
 def check(
-    asset: str, *, deps: Sequence[str] = (), blocking: bool = False
+    asset: str, *, deps: Sequence[str | Read] = (), blocking: bool = False
 ) -> Callable[[Callable[["Inputs"], Sequence[Finding]]], Step]:
     """Declare a check of an asset. Unless it is `blocking`, a failure is a warning."""
 
@@ -105,10 +154,10 @@ def check(
         name, description = compute.__name__, inspect.getdoc(compute) or ""
         return Step(
             name,
-            "checks",
+            stage_of(compute.__module__),
             description,
             compute,
-            tuple(dict.fromkeys([asset, *deps])),
+            (asset, *deps),
             (source_file(compute.__module__),),
             Table(name, description, CHECK_COLUMNS),
             optional=not blocking,
@@ -116,3 +165,8 @@ def check(
         )
 
     return declare
+
+
+def stage_of(module: str) -> str:
+    """The stage of the steps that a module of `assets` declares, which is its folder's name."""
+    return module.split(".")[1]

@@ -12,7 +12,11 @@ from onrisk.synthetic.book import simulate_book
 from resources.open_book import open_book
 from resources.store.objects import Store
 
-TABLES = [name for name, step in all_steps().items() if step.group == "copula" and step.table]
+TABLES = [
+    name
+    for name, step in all_steps().items()
+    if step.code[0].match("assets/*/copula.py") and step.table
+]
 
 
 def close(folder, quarter):

@@ -1,7 +1,7 @@
 import pandas as pd
 from cleaning import PRODUCTS, claim, clean, contract, reading
 
-from assets import checks, declarations, input_suites, ledger_checks
+from assets.book import checks, declarations, input_suites, ledger_checks
 from onrisk.settings.root import Settings
 
 

@@ -5,7 +5,7 @@ import pytest
 from hand_books import NO_LINES
 from poisson_book import Valued, simulate
 
-from assets.underwriting import contract_segments
+from assets.monitoring.underwriting import contract_segments
 from onrisk.accounts.claims import ClaimCosts
 from onrisk.accounts.contracts import contract_positions
 from onrisk.accounts.earning import Earning

@@ -1,7 +1,7 @@
 import pytest
 import steady_fleet as fleet
 
-from assets import usage_curves
+from assets.models import usage_curves
 from onrisk.quarters import Quarter
 from pipelines.opening import working_on
 from resources.engine.steps import Step

@@ -4,12 +4,11 @@ import threading
 from types import SimpleNamespace
 
 from assets.catalogue import all_steps
-from assets.plan import full_close, work_of
 from onrisk.quarters import Quarter
 from onrisk.settings.root import Settings
 from pipelines import terminal
+from resources.engine.graph import Graph
 from resources.engine.progress import Progress
-from resources.store.manifest import address
 from resources.store.objects import Store
 from resources.store.publications import read_publication
 
@@ -42,7 +41,7 @@ def test_the_steps_expected_are_nearly_those_that_a_close_makes(small_close):
     quarter, steps = Quarter(2023, 4), all_steps()
     publication = read_publication(Store(small_close / "store"), quarter)
     settings = Settings(**publication.settings)
-    work = work_of(steps, full_close(steps, settings), quarter, settings)
-    expected = {address(name, at if steps[name].dated else None) for name, at in work}
+    graph = Graph(steps, settings)
+    expected = set(graph.upstream(graph.address(name, quarter) for name in graph.plan()))
     # The settings cannot tell which kinds of product the book has, nor which inputs a step skips.
     assert len(expected ^ set(publication.manifests)) < 0.1 * len(expected)

@@ -56,8 +56,7 @@ def surface():
     yield from (f"method {name}" for name in api.Settings().methods.compare)
     steps = all_steps().values()
     yield from (f"asset {step.name}" for step in steps)
-    working = ("extracts", "staging", "cleaning", "checks")
-    outputs = [step.table for step in steps if step.table and step.group not in working]
+    outputs = [step.table for step in steps if step.is_output]
     for table in (*INPUT_TABLES.values(), *outputs):
         yield from (f"column {table.name}.{column}" for column in table.names)
     for name, command in typer.main.get_command(cli.app).commands.items():

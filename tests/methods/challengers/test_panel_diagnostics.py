@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from assets import challengers as assets
+from assets.models import challengers as assets
 from onrisk.methods.challengers import diagnostics
 
 

@@ -1,0 +1,1 @@
+"""The liabilities, the earning of premium and the journal."""

@@ -1,0 +1,1 @@
+"""The provider's files, copied into the store and read as text."""

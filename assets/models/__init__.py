@@ -1,0 +1,1 @@
+"""The fitted models, their forecasts and their diagnostics."""

@@ -1,0 +1,1 @@
+"""Backtests, fitted assumptions, loss ratios and alerts."""

@@ -1,0 +1,127 @@
+"""The quarterly pack: a page for the board, and a workbook for whoever checks it."""
+
+import pandas as pd
+
+from assets.catalogue import all_steps
+from onrisk import __version__
+from onrisk.report.pack import Pack, Result
+from onrisk.tables import WHOLE_BOOK, Table
+from resources.book_files import SOURCES
+from resources.engine.graph import Graph
+from resources.engine.inputs import Inputs
+from resources.engine.steps import Read, step
+from resources.engine.versions import ROOT
+
+PAGE, WORKBOOK = "report.html", "reserves.xlsx"
+
+# In the order of the workbook's sheets.
+TABLES = (
+    "reserves",
+    "findings",
+    "overrides",
+    "events",
+    "movement",
+    "cash_flows",
+    "risk_measures",
+    "liabilities",
+    "liabilities_by_policy_year",
+    "roll_forward",
+    "journal",
+    "ledger_tie",
+    "premium_run_off",
+    "earning_curves",
+    "earning_comparison",
+    "payment_lags",
+    "bonus_reserve",
+    "experience_premiums",
+    "loss_ratios",
+    "rate_indications",
+    "alerts",
+    "alert_history",
+    "component_experience",
+    "assumptions",
+    "actual_against_fitted",
+    "reasonableness",
+    "sensitivities",
+    "extrapolation",
+    "method_comparison",
+    "method_ranking",
+    "backtest",
+    "backtest_scores",
+    "backtest_periods",
+    "backtest_segments",
+    "triangle",
+    "usage_curves",
+    "usage_curves_from_sale",
+    "usage_rate_fits",
+    "usage_rate_tests",
+    "usage_hazard_ratios",
+    "usage_shift",
+    "on_risk",
+    "service_curves",
+    "service_curve_summary",
+    "service_curve_tests",
+    "service_take_up",
+    "mean_cumulative_functions",
+    "copula_fits",
+    "copula_curves",
+    "copula_margins",
+    "copula_time_cuts",
+    "claim_usage_rates",
+    "coefficients",
+    "term_selection",
+    "collinearity",
+    "count_fit",
+    "feature_importance",
+    "shap_contributions",
+    "known_products",
+    "product_methods",
+    "reconciliation",
+    "rejected_rows",
+    "contract_reserves",
+)
+_SNAPSHOTS = [f"snapshot_{source}" for source in SOURCES]
+_TEMPLATES = sorted((ROOT / "onrisk" / "report" / "templates").glob("*.*"))
+_READS = [*(Read(name, if_planned=True) for name in TABLES), "scenarios", *_SNAPSHOTS]
+
+
+@step(deps=_READS, code=_TEMPLATES)
+def report(inputs: Inputs) -> dict[str, bytes]:
+    """The quarter's `report.html` and `reserves.xlsx`."""
+    from onrisk.report.page import write_page
+    from onrisk.report.workbook import write_workbook
+
+    pack = gather(inputs)
+    return {PAGE: write_page(pack), WORKBOOK: write_workbook(pack)}
+
+
+def gather(inputs: Inputs) -> Pack:
+    steps, scenarios = all_steps(), inputs.table("scenarios")
+    planned = Graph(steps, inputs.settings).plan()
+    schemas = {
+        name: each.table
+        for name, each in steps.items()
+        if each.table and (name in TABLES or each.is_output)
+    }
+    files = [inputs.manifest(name).files for name in _SNAPSHOTS]
+    return Pack(
+        inputs.quarter,
+        inputs.settings.model_copy(),
+        {name: _result(inputs, schemas[name], name in planned) for name in TABLES},
+        scenarios["present_value"][scenarios["product"] == WHOLE_BOOK].to_numpy(),
+        files={name: sha256 for each in files for name, sha256 in each.items()},
+        versions={
+            "onrisk": __version__,
+            **dict(sorted(inputs.manifest("reserves").libraries.items())),
+        },
+        other_tables=[schemas[name] for name in sorted(set(schemas) & set(planned) - set(TABLES))],
+    )
+
+
+def _result(inputs: Inputs, schema: Table, is_planned: bool) -> Result:
+    if not is_planned:
+        # Reading it would fit a method that the settings leave out.
+        rows = pd.DataFrame(columns=schema.names)
+        return Result(schema, rows, ["Its method is not in the setting methods.compare."])
+    manifest = inputs.manifest(schema.name)
+    return Result(schema, inputs.table(schema.name), manifest.notes, manifest.content)

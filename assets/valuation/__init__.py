@@ -1,0 +1,1 @@
+"""The reserve, its range and its movement."""
