@@ -75,7 +75,8 @@ def fit_cancellation(book: Book, settings: Settings) -> Cancellation:
     by_band = np.exp(design @ fit.values).reshape(cancelled.shape)
     hazards = np.repeat(by_band, np.r_[np.diff(_BANDS), 1], axis=1)
     errors = design.toarray() @ np.linalg.cholesky(fit.covariance)
-    return Cancellation(hazards, effects=_effects(book, np.log(by_band), errors, exposure))
+    effects = _effects(book, np.log(by_band), errors, exposure)
+    return Cancellation(hazards, tuple(fit.notes("cancellations")), effects)
 
 
 def _effects(book: Book, logs: Floats, errors: Floats, exposure: Floats) -> pd.DataFrame:

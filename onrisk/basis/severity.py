@@ -19,12 +19,14 @@ from onrisk.errors import CannotFitError, listed
 from onrisk.settings.basis import BasisSettings
 from onrisk.settings.root import Settings
 from onrisk.stats.regression.glm import split_errors
+from onrisk.stats.regression.penalised import UNSETTLED
 from onrisk.stats.regression.rare_levels import rare_level_effects
 
 COMPONENT_GROUPS = ("other components", "powertrain")
 #: Equally likely ratios of a claim to its mean, where claims cannot show them: lognormal, σ = 1.
 ASSUMED_SIZES = np.exp(ndtri((np.arange(200) + 0.5) / 200) - 0.5)
 
+_SUBJECT = "the cost of a claim"
 _FEWEST_FLAT = 3  # equal amounts that show a fixed benefit, rather than chance
 _FEWEST_FOR_TREES = 2000  # claims; with fewer, those held out could hardly show a clear win
 _MOST_TRIED = 100_000  # claims; a win that needs more to show is too slight to matter
@@ -123,6 +125,8 @@ def fit_severity(book: Book, settings: Settings) -> Severity:
         own = claims[claims["powertrain"] == bool(is_powertrain)]
         group = _fit(book, own, profiles, settings.basis, "glm") if len(own) else whole
         groups.append(replace(group, effects=pd.DataFrame(), notes=()))
+        if len(own) and UNSETTLED.format(_SUBJECT) in group.notes:
+            notes.append(UNSETTLED.format(f"{_SUBJECT} on {name}"))
         if len(own) and len(group.effects):
             effects.append(group.effects.assign(term=f"{name}: " + group.effects["term"]))
         if len(own) < FEW_CLAIMS:
@@ -147,6 +151,7 @@ def _fit(
     costs = glm.table(ages) * boosted * np.exp(rare)[:, None]
 
     fit, calendar = glm.paid, glm.design.calendar
+    notes += calendar.notes(book, fit, "The cost of a claim") + fit.notes(_SUBJECT)
     elasticity = float(fit["usage"][0]) if np.isfinite(losses.wear).any() else 0.0
     unworn = costs * np.exp(-elasticity * glm.design.by_age(glm.usual_wear, ages))
     severity = Severity(
@@ -159,7 +164,7 @@ def _fit(
         *_errors(book, glm),
         residuals=np.ones(1),
         effects=pd.concat([*_effects(book, glm, ages), rare_table]).assign(part="severity"),
-        notes=(*notes, *calendar.notes(book, fit, "The cost of a claim")),
+        notes=tuple(notes),
     )
     return _balanced(severity, losses, claims["odometer"].to_numpy(float), profiles)
 

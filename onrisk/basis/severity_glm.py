@@ -110,6 +110,7 @@ class SeverityGlm:
             values=self.elasticity * self.bills.values + self._corrections,
             errors=np.hstack([unstretch @ fit.errors, uncorrected @ self.bills.errors]),
             alternatives=self.bills.alternatives @ uncorrected.T,
+            settled=self.bills.settled and fit.settled,
         )
 
     @property

@@ -13,7 +13,7 @@ from onrisk.book.known import Book
 from onrisk.settings.root import Settings
 from onrisk.stats.gram import gram
 from onrisk.stats.paths import Paths
-from onrisk.stats.regression.penalised import maximise
+from onrisk.stats.regression.penalised import Fit, maximise
 from onrisk.stats.regression.priors import centre_of
 from onrisk.stats.tilted_t import TILTS, TiltedT
 from onrisk.stats.wander import Wander, fit_wander
@@ -83,12 +83,13 @@ def fit_usage(book: Book, settings: Settings) -> UsageModel:
     design = PaceDesign.of(book, vehicles, _typical_pace(book, read, settings))
     matrix = design.matrix(book, read)
     model, converged = UsageModel(design, centre_of(design.terms()), Wander(), len(rows)), True
+    notes = usage_notes(book, model, vehicles)
     if len(rows):
         model, _ = _with_pace(model, matrix, read)
         model, wander_converged = model.with_wander(book, read, _MOST_FOLLOWED)
-        model, converged = _with_pace(model, matrix, read)
-        converged &= wander_converged
-    notes = usage_notes(book, model, vehicles)
+        model, pace = _with_pace(model, matrix, read)
+        converged = pace.converged and wander_converged
+        notes += pace.notes("pace")
     if (book.readings["source"] == "claim").sum() > len(book.readings) / 2:
         notes.append(
             "Most odometer readings come from claims, so the usage fitted to readings alone leans "
@@ -137,7 +138,7 @@ def _typical_pace(book: Book, read: Vehicles, settings: Settings) -> float:
 
 def _with_pace(
     model: UsageModel, matrix: sparse.csr_array, read: Vehicles
-) -> tuple[UsageModel, bool]:
+) -> tuple[UsageModel, Fit]:
     sample = PaceSample.first_readings(matrix, read, model.wander)
     ones = np.ones_like(sample.paces)
 
@@ -148,4 +149,4 @@ def _with_pace(
         return gram(sample.scores(values, ones))
 
     fit = maximise(likelihood, information, model.design.terms(), model.values)
-    return model.with_values(fit.values), fit.converged
+    return model.with_values(fit.values), fit

@@ -81,7 +81,8 @@ class Development(Method):
         residuals = np.sort(amounts[means > 0] / means[means > 0])
         claims, cost, squares = (grid.total(cell, amounts**power) for power in range(3))
         credibility = settings.challengers.development_credibility
-        return cls(exposure, claims, cost, squares, residuals, trends, credibility)
+        notes = tuple(dict.fromkeys(note for trend in trends.values() for note in trend.notes))
+        return cls(exposure, claims, cost, squares, residuals, trends, credibility, notes)
 
     def forecast(self, book: Book, basis: Basis, usage_scale: float = 1.0) -> Forecast:
         grid = DevelopmentGrid(book)

@@ -22,6 +22,7 @@ class DevelopmentTrend(PriceTrend):
     """`loading` is how far an error in the rate moves restated claims, as `Risk.trend_loadings`."""
 
     loading: float = 0.0
+    notes: tuple[str, ...] = ()
 
 
 FLAT = DevelopmentTrend(0.0, 0.0)
@@ -72,4 +73,4 @@ def fit_trend(
     to_today[-1] += 1
     loading = split_errors(to_today[None], fit.covariance, trend=0)[1][0]
     trend = DevelopmentTrend.fitted(calendar, calendar.mean_of_explanations(fit))
-    return replace(trend, loading=float(loading))
+    return replace(trend, loading=float(loading), notes=tuple(fit.notes("the trend in costs")))

@@ -167,6 +167,7 @@ def _from_services(
         fit = calendar.mean_of_explanations(fit)
         prices = PriceTrend.fitted(calendar, fit)
         notes = calendar.notes(book, fit, "The cost of a service")
+    notes += fit.notes("the cost of a service")
 
     none = np.zeros(len(plans), dtype=int)
     kinds = [design.matrix(plans.contract, none == kind, none, none * 1.0)[0] for kind in (1, 0)]

@@ -70,6 +70,7 @@ def fit_schedule(book: Book, history: ServiceHistory, basis: Basis, points: int)
         effects.insert(0, attendance_fit.assumptions(book))
         factors = attendance_fit.event_factors(attendance, plans.contract)
         notes += attendance_fit.design.calendar.notes(book, attendance_fit.fit, "Take-up")
+        notes += attendance_fit.fit.notes("take-up")
     else:
         notes.append("No service has been missed yet, so every future one is taken to be claimed.")
     if not settled:

@@ -65,6 +65,7 @@ class Lateness:
             return None
         future = fit.alternatives[:, fit.terms[CALENDAR].span.stop - 1] + fit.alternatives[:, 0]
         notes = calendar.notes(book, fit, "The gap between services")
+        notes += fit.notes("the gap between services")
         return cls(calendar, values, float(future.std()), tuple(notes))
 
     def factor(self, contract: Ints, years: Floats) -> Floats:

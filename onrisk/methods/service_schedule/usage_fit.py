@@ -123,7 +123,7 @@ class UsageFit:
         return float(np.sqrt(slope @ self._fit.covariance @ slope + np.mean(steps**2)))
 
     def notes(self, book: Book) -> list[str]:
-        notes = []
+        notes = self._fit.notes("the plans' pace") if self._fit else []
         if not self._converged:
             notes.append("The fit of usage did not converge; the best found is used.")
         if not self._has_readings:

@@ -79,6 +79,7 @@ class UsageFrailty(Method):
         )
         notes = usage_notes(book, usage, vehicles) + cautions(book, experience, fit)
         notes += calendar.notes(book, fit, "The claim rate") + odd_vintages(book, model, fit)
+        notes += fit.notes("the claim rate")
         if not settled:
             notes.append("The fit of how usage wanders did not converge.")
         return cls(

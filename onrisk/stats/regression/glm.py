@@ -154,7 +154,7 @@ def fit_regression(
         fit = maximise(objective, information, terms, fit, tolerance if settled else 1.0)
         if settled:
             break
-    return replace(fit, dispersion=likelihood.dispersion)
+    return replace(fit, dispersion=likelihood.dispersion, settled=bool(fit.settled and settled))
 
 
 def split_errors(typical: Floats, covariance: Floats, trend: int) -> tuple[float, Floats, Floats]:

@@ -21,6 +21,11 @@ Likelihood = Callable[[Floats], tuple[float, Floats]]
 #: The information there: minus the Hessian, or the sum of the outer products of units' scores.
 Information = Callable[[Floats], Floats]
 
+UNSETTLED = (
+    "The variances in the model of {} had not settled when its fit ran out of rounds. The last "
+    "estimates are used, so its effects may be shrunk too much or too little."
+)
+
 _ROUNDS = 10
 _STEPS = 100
 _LONGEST_STEP = 1.0  # in any value; most are logarithms
@@ -46,7 +51,8 @@ class Fit:
     """The posterior of a model's values. `fit[name]` gives one term's.
 
     Given which departures are present, `errors @ errors.T` is the covariance. The rows of
-    `alternatives` are what equally likely explanations add to `values`.
+    `alternatives` are what equally likely explanations add to `values`. `converged` speaks of the
+    coefficients, and `settled` of the variances, departures and dispersion that they are given.
     """
 
     values: Floats
@@ -56,9 +62,14 @@ class Fit:
     terms: dict[str, TermFit]
     converged: bool
     dispersion: float = 1.0
+    settled: bool = True
 
     def __getitem__(self, name: str) -> Floats:
         return self.values[self.terms[name].span]
+
+    def notes(self, subject: str) -> list[str]:
+        """A sentence if the variances have not settled. `subject` is such as "the claim rate"."""
+        return [] if self.settled else [UNSETTLED.format(subject)]
 
     def mapped(self, name: str, matrix: Floats) -> Self:
         """The posterior of `matrix @ values`, as a fit of one term."""
@@ -98,8 +109,8 @@ def maximise(
     """The posterior mode of the coefficients, and its Laplace approximation.
 
     It stops when another round would move the values by less than √`tolerance` standard errors,
-    all told, or after some rounds: `converged` speaks of the coefficients, given the variances and
-    departures. `start` is some values, or an earlier fit, whose terms are matched by name.
+    all told. If the rounds run out first, the fit is not `settled`. `start` is some values, or an
+    earlier fit, whose terms are matched by name.
     """
     priors = [prior for term in terms for prior in term.priors]
     blocks = (sparse.csr_array(np.hstack([each.root for each in term.priors])) for term in terms)
@@ -121,7 +132,7 @@ def maximise(
         if attempt or isinstance(start, Fit):
             average = departures.average(hessian, pull, root @ factor)
             moved[departures.rows] = average.mean - offset[departures.rows]
-            sds = _fellner_schall(
+            sds, settled = _fellner_schall(
                 priors, curvature, (pull - hessian @ (offset + moved)) @ root, sds
             )
             factor = _covariance_factor(curvature, _variances(priors, sds))
@@ -141,6 +152,8 @@ def maximise(
             offset = offset + share * moved
             point = evaluate(point.at + share * giving_way)
         point, converged = _climb(evaluate, root, point, variances, covariance, tolerance / 4)
+    else:
+        settled = False
 
     errors = root @ factor
     response = -errors @ (errors.T @ hessian[:, departures.rows])
@@ -152,6 +165,7 @@ def maximise(
         hessian,
         _by_term(terms, point.at, sds, offset, average.probabilities),
         converged,
+        settled=settled,
     )
 
 
@@ -266,10 +280,13 @@ def _climb(
     return point, False
 
 
-def _fellner_schall(priors: list[Prior], curvature: Floats, pull: Floats, sds: Floats) -> Floats:
-    """The standard deviations that maximise the marginal likelihood, under their own priors.
+def _fellner_schall(
+    priors: list[Prior], curvature: Floats, pull: Floats, sds: Floats
+) -> tuple[Floats, bool]:
+    """The standard deviations that maximise the marginal likelihood, and whether they settled.
 
-    The update is sd² = (weight · stated² + Σu²) / (weight + effective degrees of freedom).
+    Each has a prior of its own, so the update is
+    sd² = (weight · stated² + Σu²) / (weight + effective degrees of freedom).
     """
     owner = np.repeat(np.arange(len(priors)), [prior.root.shape[1] for prior in priors])
     stated, weight = np.array([(prior.sd, prior.weight) for prior in priors]).T
@@ -282,5 +299,5 @@ def _fellner_schall(priors: list[Prior], curvature: Floats, pull: Floats, sds: F
         updated = np.sqrt((weight * stated**2 + squares) / (weight + freedom))
         before, sds = sds, np.where(learnt, np.minimum(updated, widest), stated)
         if np.abs(np.log(sds / before)).max() < 0.005:
-            break
-    return sds
+            return sds, True
+    return sds, not learnt.any()

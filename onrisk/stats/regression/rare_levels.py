@@ -6,6 +6,7 @@ Straub estimate of its actual over expected, which then joins the fit as an offs
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
 
 from onrisk.arrays import Floats, Ints, divide, sum_by
 from onrisk.stats.regression.design import FactorDesign
@@ -45,13 +46,21 @@ def rare_level_effects(
 def buhlmann_straub(actual: Floats, expected: Floats, noise: Floats) -> tuple[Floats, Floats]:
     """Each group's credible ratio of actual to expected, and its standard error.
 
-    The variance between groups is a weighted moment estimate, by fixed-point iteration.
+    The variance between groups is a weighted moment estimate, by fixed-point iteration. With a
+    few very unequal groups that can cycle for ever, and Brent's method then finds the fixed point.
     """
     gaps, precision = divide(actual, expected, 1.0) - 1, divide(expected**2, noise)
-    between = 0.05
-    for _ in range(50):
+
+    def updated(between: float) -> float:
         weights = (precision / (1 + between * precision)) ** 2
         excess = weights @ gaps**2 - divide(weights, precision).sum()
-        between = max(excess / max(weights.sum(), 1e-300), 0.0)
+        return float(max(excess / max(weights.sum(), 1e-300), 0.0))
+
+    between = 0.05
+    for _ in range(50):
+        between = updated(between)
+    if not np.isclose(updated(between), between, rtol=0.005):
+        # No weighted mean of the squared gaps exceeds the largest, so this brackets the root.
+        between = brentq(lambda guess: updated(guess) - guess, 0, (gaps**2).max())
     credibility = between * precision / (1 + between * precision)
     return 1 + credibility * gaps, np.sqrt(between * (1 - credibility))

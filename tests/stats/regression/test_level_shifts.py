@@ -74,3 +74,13 @@ def test_buhlmann_straub_comes_near_the_gamma_poisson_posterior():
     ratios, _ = buhlmann_straub(actual, expected, expected)
     assert ratios == pytest.approx((8 + actual) / (8 + expected), rel=0.06)
     assert buhlmann_straub(random.poisson(expected), expected, expected)[0].std() < 0.02
+
+
+def test_buhlmann_straub_finds_the_variance_where_iteration_would_cycle():
+    """From 0 the moment estimate is 0.9, and from 0.9 it is 0."""
+    actual, expected = np.r_[40.0, np.ones(10)], np.r_[20.0, np.ones(10)]
+    credibility = buhlmann_straub(actual, expected, expected)[0][0] - 1
+    between = credibility / (1 - credibility) / 20
+    weights = (between + 1 / expected) ** -2
+    excess = (actual / expected - 1) ** 2 - 1 / expected
+    assert between == pytest.approx(np.average(excess, weights=weights))
