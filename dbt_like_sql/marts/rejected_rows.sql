@@ -1,7 +1,7 @@
 with rules (rule, "column", remedy) as (
     values
         ('unreadable', null, 'Correct the cell.'),
-        ('missing_value', null, 'Fill in every required column.'),
+        ('missing_value', null, 'The cell is blank. Fill it in, or remove the row.'),
         ('duplicate', null, 'The row repeats another. Remove it.'),
         ('conflicting_duplicate', null, 'Another row has this id and other values. Keep one.'),
         ('superseded', null, 'A later version replaces it. Nothing need be done.'),
@@ -54,17 +54,27 @@ with rules (rule, "column", remedy) as (
 
 file_rows as (
     select 'products' as "table", "row", product as id, null::decimal(18, 4) as amount, verdict,
-        unreadable, unreadable_columns
+        unreadable, unreadable_columns, if(product is null, 'product', 'kind') as blank_column
     from {{ ref('stg_products') }} inner join {{ ref('int_products') }} using ("row")
     union all
     select 'contracts', "row", staged.contract_id, staged.premium, verdict,
-        unreadable, unreadable_columns
+        unreadable, unreadable_columns, if(staged.contract_id is null, 'contract_id', 'product')
     from {{ ref('stg_contracts') }} as staged inner join {{ ref('int_contracts') }} using ("row")
     union all
-    select 'claims', "row", staged.claim_id, staged.amount, verdict, unreadable, unreadable_columns
+    select 'claims', "row", staged.claim_id, staged.amount, verdict, unreadable, unreadable_columns,
+        case
+            when staged.amount is null then 'amount'
+            when staged.loss_date is null then 'loss_date'
+            else 'contract_id'
+        end
     from {{ ref('stg_claims') }} as staged inner join {{ ref('int_claims') }} using ("row")
     union all
-    select 'odometer', "row", staged.vehicle_id, null, verdict, unreadable, unreadable_columns
+    select 'odometer', "row", staged.vehicle_id, null, verdict, unreadable, unreadable_columns,
+        case
+            when staged.odometer is null then 'odometer'
+            when staged.date is null then 'date'
+            else 'vehicle_id'
+        end
     from {{ ref('stg_odometer') }} as staged inner join {{ ref('int_readings') }} using ("row")
     where "table" = 'odometer'
 ),
@@ -77,7 +87,8 @@ kept as (
 -- Only a rejected row has an amount, so that the column adds up to the money left out.
 events as (
     select "table", "row", verdict as rule, 'rejected' as action, amount, id,
-        if(verdict = 'unreadable', unreadable_columns, null) as "column",
+        case verdict when 'unreadable' then unreadable_columns when 'missing_value' then blank_column end
+            as "column",
         if(verdict = 'unreadable', unreadable, null) as remedy
     from file_rows
     where verdict not in ('kept', 'applied', 'later')

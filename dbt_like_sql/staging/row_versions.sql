@@ -7,21 +7,22 @@ with file_rows as (
             coalesce(contract_id, vehicle_id),
             coalesce(claim_id, if(
                 coalesce({{ setting('reading.claims.repeats') }}, {{ setting('reading.repeats') }})
-                    = 'latest' or {{ setting('cleaning.claim_rows') }} = 'versions',
+                    = 'latest' or {{ setting('cleaning.claim_rows') }} = 'versions'
+                    or as_at_date is not null,
                 loss_date::text,
                 struct_update(claims, "row" := 0)::text
             ))
         ] as id,
-        entry_date,
+        coalesce(as_at_date, entry_date) as entry_date,
         greatest(loss_date, report_date, paid_date, entry_date) as last_date,
         greatest(loss_date, report_date, entry_date) as known_date,
-        -- Of versions of one day, the open one came first.
-        if(
-            {{ setting('cleaning.claim_rows') }} = 'versions',
-            2 * (coalesce(entry_date, last_date) - date '1900-01-01')
-                + (coalesce(status, '') not in ('open', 'approved'))::integer,
-            null
-        ) as edition
+        case
+            when as_at_date is not null then 2 * (as_at_date - date '1900-01-01')
+            -- Of versions of one day, the open one came first.
+            when {{ setting('cleaning.claim_rows') }} = 'versions'
+                then 2 * (coalesce(claims.entry_date, last_date) - date '1900-01-01')
+                    + (coalesce(status, '') not in ('open', 'approved'))::integer
+        end as edition
     from {{ ref('stg_claims') }} as claims
     union all
     select

@@ -3,7 +3,8 @@ select
     claim_id,
     contract_id,
     loss_date::date as loss_date,
-    amount::decimal(18, 4) as amount,
+    -- Some ledgers write a recovery with a minus sign, and some without.
+    if(claim_type = 'recovery', -abs(amount::decimal(18, 4)), amount::decimal(18, 4)) as amount,
     coalesce(report_date, loss_date)::date as report_date,
     paid_date::date as paid_date,
     odometer::double as odometer,
@@ -13,6 +14,7 @@ select
     status,
     claim_type,
     entry_date::date as entry_date,
+    as_at_date::date as as_at_date,
     tracks_payment,
     unreadable,
     unreadable_columns,

@@ -15,6 +15,7 @@ columns:
   status:
   claim_type:
   entry_date:
+  as_at_date:
   tracks_payment:
   unreadable:
   unreadable_columns:

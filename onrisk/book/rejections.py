@@ -17,10 +17,10 @@ OUTSIDE_COVER = (
 
 
 def describe_rejections(rejected: pd.DataFrame, every_row: bool = False) -> list[str]:
-    """A line for each rule broken in one table, the commonest first, naming rows and remedy."""
+    """A line for each rule and column of one table, the commonest first, with rows and remedy."""
     lines = []
-    by_rule = rejected.groupby(["rule", "action"], sort=True)
-    for (rule, action), rows in sorted(by_rule, key=lambda group: -len(group[1])):
+    by_rule = rejected.groupby(["rule", "action", "column"], sort=True, dropna=False)
+    for (rule, action, _), rows in sorted(by_rule, key=lambda group: -len(group[1])):
         first = rows.iloc[0]
         shown = rows if every_row else rows.head(ROWS_NAMED)
         named = "; ".join(

@@ -122,11 +122,18 @@ CLAIMS = Table(
         Column(
             "claim_type",
             "text",
-            "Goodwill and campaigns are in the accounts, and in no fit. Blank is `covered`.",
-            choices=("covered", "goodwill", "campaign"),
+            "Goodwill and campaigns are in the accounts, and in no fit. A recovery lowers its "
+            "claim's cost, whatever its sign. Blank is `covered`.",
+            choices=("covered", "goodwill", "campaign", "recovery"),
             keeps_unknown_words=True,
         ),
         ENTRY_DATE,
+        Column(
+            "as_at_date",
+            "date",
+            "The date of the loss run that the row is from. From that day, a claim's rows replace "
+            "its rows of earlier runs.",
+        ),
     ),
 )
 

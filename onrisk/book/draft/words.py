@@ -16,7 +16,8 @@ _GUESSES = {
     "claim_type": {
         "covered": "war, warr, wty, cov, std, garantie, garantía, garanzia",
         "goodwill": "gw, gdw, gwl, exg, geste commercial",
-        "campaign": "rcl, rec, camp, cmp, rückruf, rappel, campaña, richiamo",
+        "campaign": "rcl, camp, cmp, rückruf, rappel, campaña, richiamo",
+        "recovery": "recov, subro, regress, recours, recobro, recupero, verhaal",
     },
     "transaction": {
         "new": "nw, nbs, iss, add, neu, neugeschäft, nouveau, alta, nuovo",

@@ -24,9 +24,10 @@ _USUAL_WORDS = {
     },
     "claim_type": {
         "covered": "warranty, extended warranty, contract, standard, normal, regular, claim, "
-        "repair, mechanical, breakdown, service, maintenance",
+        "repair, mechanical, breakdown, service, maintenance, payment",
         "goodwill": "ex gratia, policy adjustment, customer satisfaction, kulanz",
         "campaign": "recall, safety recall, recall campaign, service campaign, field action",
+        "recovery": "recoveries, supplier recovery, subrogation, salvage",
     },
     "transaction": {
         "new": "new business, nb, sale, sold, issue, issued, written, original",
