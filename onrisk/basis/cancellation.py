@@ -73,7 +73,7 @@ def fit_cancellation(book: Book, settings: Settings) -> Cancellation:
             "Check cancel_date, or set basis.future_cancellations = false."
         )
     by_band = np.exp(design @ fit.values).reshape(cancelled.shape)
-    hazards = np.repeat(by_band, np.r_[np.diff(_BANDS), 1], axis=1)
+    hazards = np.repeat(by_band[book.rating_classes.of_product], np.r_[np.diff(_BANDS), 1], axis=1)
     errors = design.toarray() @ np.linalg.cholesky(fit.covariance)
     effects = _effects(book, np.log(by_band), errors, exposure)
     return Cancellation(hazards, tuple(fit.notes("cancellations")), effects)
@@ -88,7 +88,7 @@ def _effects(book: Book, logs: Floats, errors: Floats, exposure: Floats) -> pd.D
     gaps = np.einsum("pbk,b->pk", both - curve, years / max(years.sum(), 1e-12))
     terms = {
         "months since sale": (_BANDS[years > 0].astype(str), curve[years > 0]),
-        "product": (book.products["product"].to_numpy(), gaps),
+        "product": (book.products["product"].to_numpy(), gaps[book.rating_classes.of_product]),
     }
     return pd.concat(
         pd.DataFrame({"part": "cancellation", "term": term, "level": levels}).assign(
@@ -99,9 +99,9 @@ def _effects(book: Book, logs: Floats, errors: Floats, exposure: Floats) -> pd.D
 
 
 def _experience(book: Book) -> tuple[Floats, Floats]:
-    """Cancellations and years in force, by product and band."""
-    contracts, products = book.contracts, len(book.products)
-    product = contracts["product_index"].to_numpy()
+    """Cancellations and years in force, by rating class and band."""
+    contracts, products = book.contracts, len(book.rating_classes)
+    product = book.rating_classes.of_contract
     watched_to = np.minimum(contracts["valuation_age"].to_numpy(), book.cover.term_age)
     ended = np.minimum(watched_to, book.cover.cancel_age)
     duration = np.maximum(ended - contracts["sale_age"].to_numpy(), 0)

@@ -12,12 +12,12 @@ _OLDEST_VINTAGE = 30  # years; older vehicles share a level
 def groupings(book: Book) -> dict[str, pd.Series]:
     """Categories by contract: its product, its vintage and each rating factor that is text.
 
-    The vintage is the year in which the vehicle was new.
+    The vintage is the year in which the vehicle was new. Pooled products count as their class.
     """
-    text = book.factors.select_dtypes(exclude="number")
+    text, classes = book.factors.select_dtypes(exclude="number"), book.rating_classes
     columns = {
         **{str(name): values for name, values in text.items()},
-        "product": book.contracts["product"],
+        "product": pd.Series(pd.Categorical.from_codes(classes.of_contract, classes.labels)),
         "vintage": book.contracts["in_service_date"].dt.year,
     }
     return {name: values.astype("category") for name, values in columns.items()}

@@ -27,6 +27,7 @@ class PaceDesign:
     """log pace = level + product + factors + trend(date of sale) + spread · (a `TiltedT` variate).
 
     The values are the columns of `matrix`, then the log of the spread, then the shape's tilts.
+    `products` is the number of the book's rating classes.
     """
 
     typical: float
@@ -45,7 +46,7 @@ class PaceDesign:
             for flags in (vehicles.visited & unread, unread)
         )
         shares = divide(visited, held)[: np.flatnonzero(held).max(initial=0) + 1]
-        return cls(typical, len(book.products), FactorDesign.of(book.factors), knots, shares)
+        return cls(typical, len(book.rating_classes), FactorDesign.of(book.factors), knots, shares)
 
     def terms(self) -> list[Term]:
         by_sale = (
@@ -63,7 +64,7 @@ class PaceDesign:
         ]
 
     def matrix(self, book: Book, vehicles: Vehicles) -> sparse.csr_array:
-        product = book.contracts["product_index"].to_numpy()[vehicles.contract]
+        product = book.rating_classes.of_contract[vehicles.contract]
         return side_by_side(
             np.ones(len(product)),
             indicators(product, self.products),

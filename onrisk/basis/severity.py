@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from onrisk.arrays import SIX_DIGITS, Floats, Ints, evenly, rounded
 from onrisk.basis.assumptions import assumption_rows
 from onrisk.basis.calendar_effects import CalendarEffects
+from onrisk.basis.pooled_products import credibility_offsets, product_rows
 from onrisk.basis.price_trend import TREND, PriceTrend
 from onrisk.basis.severity_design import AGE_KNOTS, Losses, Profiles, SeverityDesign
 from onrisk.basis.severity_glm import FEW_CLAIMS, SeverityGlm
@@ -20,7 +21,6 @@ from onrisk.settings.basis import BasisSettings
 from onrisk.settings.root import Settings
 from onrisk.stats.regression.glm import split_errors
 from onrisk.stats.regression.penalised import UNSETTLED
-from onrisk.stats.regression.rare_levels import rare_level_effects
 
 COMPONENT_GROUPS = ("other components", "powertrain")
 #: Equally likely ratios of a claim to its mean, where claims cannot show them: lognormal, σ = 1.
@@ -147,7 +147,7 @@ def _fit(
     glm = _with_shifted_segments(book, glm, losses)
     ages = AGE_KNOTS[: max(np.searchsorted(AGE_KNOTS, book.cover.term_age.max()), 1) + 1]
     model, boosted, notes = _choose_model(glm, losses, ages, choice)
-    rare, rare_table = _rare_levels(glm, losses)
+    rare, rare_table = _rare_levels(book, glm, losses)
     costs = glm.table(ages) * boosted * np.exp(rare)[:, None]
 
     fit, calendar = glm.paid, glm.design.calendar
@@ -213,12 +213,14 @@ def _with_shifted_segments(book: Book, glm: SeverityGlm, losses: Losses) -> Seve
     return SeverityGlm.fit(replace(glm.design, calendar=calendar), losses)
 
 
-def _rare_levels(glm: SeverityGlm, losses: Losses) -> tuple[Floats, pd.DataFrame]:
+def _rare_levels(book: Book, glm: SeverityGlm, losses: Losses) -> tuple[Floats, pd.DataFrame]:
+    """The `credibility_offsets` of each profile, and their table."""
     profiles, ratios = glm.design.profiles, losses.amount / glm.mean(losses)
-    profile, ones = profiles.of_contract[losses.contract], np.ones(len(ratios))
-    return rare_level_effects(
-        profiles.design, profiles.factors, profile, ratios, ones, ones * ratios.var()
+    ones = np.ones(len(ratios))
+    offsets, table = credibility_offsets(
+        book, profiles.design, book.factors, losses.contract, ratios, ones, ones * ratios.var()
     )
+    return offsets[profiles.example], table
 
 
 def _choose_model(
@@ -245,13 +247,14 @@ def _errors(book: Book, glm: SeverityGlm) -> tuple[Floats, Floats]:
     end, rows = book.cover.latest_end, np.arange(len(book.contracts))
     start = np.clip(book.contracts["valuation_age"].to_numpy(), book.cover.earliest_start, None)
     design, _ = glm.design.matrix(rows, (np.minimum(start, end) + end) / 2, 0)
-    product, time_left = book.contracts["product_index"].to_numpy(), np.maximum(end - start, 1e-9)
+    product, time_left = book.rating_classes.of_contract, np.maximum(end - start, 1e-9)
     weights = sparse.csr_array(
         (time_left / np.bincount(product, time_left)[product], (product, rows))
     )
     typical, terms = (weights @ design).toarray(), glm.paid.terms
     typical[:, terms["usage"].span.start] = typical @ glm.usual_wear
-    return split_errors(typical, glm.paid.covariance, terms[TREND].span.start)[1:]
+    _, with_trend, apart = split_errors(typical, glm.paid.covariance, terms[TREND].span.start)
+    return with_trend[book.rating_classes.of_product], apart[book.rating_classes.of_product]
 
 
 def _effects(book: Book, glm: SeverityGlm, ages: Floats) -> list[pd.DataFrame]:
@@ -262,7 +265,7 @@ def _effects(book: Book, glm: SeverityGlm, ages: Floats) -> list[pd.DataFrame]:
     frames = [
         assumption_rows("severity", TREND, ["a year"], fit),
         assumption_rows("severity", "age", list(ages), fit.mapped("age", curve * shared)),
-        assumption_rows("severity", "product", list(book.products["product"]), fit),
+        product_rows("severity", "product", book, fit),
         assumption_rows("severity", "vintage", list(profiles.vintages), fit),
         glm.design.calendar.assumptions(book, fit),
     ]
@@ -301,7 +304,8 @@ def _cautions(book: Book, claims: pd.DataFrame, profiles: Profiles) -> list[str]
         notes.append(
             f"Severity rests on {len(claims)} claims: trend and spread are mostly assumed."
         )
-    counts = np.bincount(profiles.product[profile], minlength=len(book.products))
+    classes = book.rating_classes
+    counts = np.bincount(profiles.product[profile], minlength=len(classes))[classes.of_product]
     silent = book.products["product"][(counts == 0) & (book.products["kind"] == WARRANTY)]
     if len(silent):
         notes.append(f"With no claim yet, {listed(silent)} takes the cost of other products.")

@@ -32,7 +32,8 @@ class Profiles:
     """The distinct combinations of product, terms, vintage and rating factors in a book.
 
     `of_contract` is each contract's profile, and `example` a contract of each profile. `sale_age`
-    is to the nearest quarter, for terms that count from the sale; NaN for others.
+    is to the nearest quarter, for terms that count from the sale; NaN for others. `product` is the
+    product's rating class.
     """
 
     of_contract: Ints
@@ -59,7 +60,8 @@ class Profiles:
         keys = [*terms, *(values for _, values in book.factors.items())]
         profile = contracts.groupby(keys, dropna=False, sort=False).ngroup().to_numpy()
         _, first = np.unique(profile, return_index=True)
-        product, sale_age, deductible, limit, vintage = (values[first] for values in terms)
+        sale_age, deductible, limit, vintage = (values[first] for values in terms[1:])
+        product = book.rating_classes.of_contract[first]
         factors, design = book.factors.iloc[first], FactorDesign.of(book.factors)
         return cls(profile, first, product, sale_age, deductible, limit, vintage, factors, design)
 

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from onrisk.arrays import Floats, Ints
 from onrisk.book.cover import Cover
 from onrisk.book.events import Event, place_event
+from onrisk.book.rating_classes import RatingClasses
 from onrisk.book.schemas import WARRANTY
 from onrisk.quarters import DAYS_A_YEAR, Quarter
 from onrisk.settings.root import Settings, carried_columns
@@ -114,6 +115,16 @@ class Book:
     def powertrain_cover(self) -> Cover | None:
         """Of the claims marked `powertrain`; None where no contract has a second warranty."""
         return self.cover.of_powertrain(self.contracts)
+
+    @cached_property
+    def product_rows(self) -> dict[str, int]:
+        """Each product's row of `products`, by its name."""
+        return {name: row for row, name in enumerate(self.products["product"])}
+
+    @cached_property
+    def rating_classes(self) -> RatingClasses:
+        """The products as the regressions see them: each by itself, unless there are very many."""
+        return RatingClasses.of(self.products, self.contracts["product_index"].to_numpy())
 
     @property
     def warranties(self) -> Ints:

@@ -41,14 +41,14 @@ def compound_scenarios(
 
 def product_cells(book: Book, forecast: Forecast, product: str) -> tuple[int, pd.DataFrame]:
     """A product's row of `book.products`, and its cells."""
-    row = book.products["product"].tolist().index(product)
+    row = book.product_rows[product]
     is_its = book.contracts["product_index"].to_numpy()[forecast.cells["contract"]] == row
     return row, forecast.cells[is_its]
 
 
 def parameter_factors(risk: Risk, row: int, count: int, seed: int) -> Floats:
     """What parameter risk multiplies one product's cost by, by scenario and quarter."""
-    loadings = risk.loadings[row]
+    loadings = risk.loadings_of(row)
     level = lognormal_factors(loadings, _parameter_errors(loadings.shape[1], count, seed))
     if risk.explanations is not None:
         drawn = stream(seed, "explanations").permutation(count) * len(risk.explanations) // count

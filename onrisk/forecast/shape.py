@@ -35,6 +35,9 @@ class Risk:
     Where the past has several explanations, such as a jump that may or may not last,
     `explanations[k, p]` multiplies product p's cost under the k-th of some equally likely ones.
     `level` is how the book's level has moved, if the method can tell.
+
+    A method that fits rating classes may give `loadings` a row for each class instead. `classes`
+    then has each product's row.
     """
 
     loadings: Floats
@@ -44,11 +47,16 @@ class Risk:
     trend_loadings: Floats | None = None
     explanations: Floats | None = None
     level: LevelHistory | None = None
+    classes: Ints | None = None
 
     @property
     def quarters(self) -> int:
         """How many future quarters it reaches: all of the book's, or a backtest's few."""
         return self.loadings.shape[1]
+
+    def loadings_of(self, product: int) -> Floats:
+        """The loadings of a row of `book.products`, by quarter and error."""
+        return self.loadings[product if self.classes is None else self.classes[product]]
 
     @classmethod
     def with_severity(
@@ -59,10 +67,17 @@ class Risk:
         dispersion: Floats,
         calendar_sd: float = 0.0,
     ) -> Self:
-        """A method's own risk in the number of claims, joined with the risk in their cost."""
-        own = np.repeat(severity.loadings[:, None, :], book.future_quarters, axis=1)
+        """A method's own risk in the number of claims, joined with the risk in their cost.
+
+        `loadings` have a row for each product, or for each of fewer rating classes.
+        """
+        rows, classes = np.arange(len(book.products)), None
+        if len(loadings) < len(rows):
+            rows, classes = book.rating_classes.leaders, book.rating_classes.of_product
+        own = np.repeat(severity.loadings[rows, None, :], book.future_quarters, axis=1)
         joined = rounded(np.concatenate([loadings, own], axis=2), FOUR_DIGITS)
-        return cls(joined, dispersion, severity.residuals, calendar_sd, severity.trend_loadings)
+        residuals, with_trend = severity.residuals, severity.trend_loadings
+        return cls(joined, dispersion, residuals, calendar_sd, with_trend, classes=classes)
 
 
 @dataclass(frozen=True)

@@ -118,8 +118,9 @@ def stray_means(scenarios: pd.DataFrame, best_estimates: pd.Series) -> pd.Series
     """
     outcome = scenarios.groupby("product")["present_value"]
     mean, best = outcome.mean().align(best_estimates, join="left")
-    gap = (mean - best).abs()
-    return mean[(gap > 5 * outcome.sem()) & (gap > 0.01 * best) & (mean > 0)]
+    # A sample that misses a small product's few large claims understates its spread as well.
+    gap, error = (mean - best).abs(), outcome.sem() * (best / mean).clip(1, 3)
+    return mean[(gap > 5 * error) & (gap > 0.01 * best) & (mean > 0)]
 
 
 def tail_measures(outcomes: Floats, level: float) -> tuple[float, float]:

@@ -10,6 +10,7 @@ from scipy import sparse
 from onrisk.arrays import Floats, Ints
 from onrisk.basis.assumptions import assumption_rows
 from onrisk.basis.calendar_effects import CalendarEffects, LevelHistory
+from onrisk.basis.pooled_products import product_rows
 from onrisk.book.known import Book
 from onrisk.errors import CannotFitError
 from onrisk.methods.service_schedule.attendance import PRIOR_LEVELS, TURNS, Attendance, take_up_of
@@ -72,7 +73,7 @@ class AttendanceDesign:
         """Of take-up and of lapse. The `calendar` columns are the future's unless given."""
         if calendar is None:
             calendar = self.calendar.matrix(contract, *np.zeros((2, len(contract))))
-        product = book.contracts["product_index"].to_numpy()[contract]
+        product = book.rating_classes.of_contract[contract]
         common = [
             np.ones(len(contract)),
             indicators(np.minimum(turn, TURNS) - 1, TURNS),
@@ -112,10 +113,11 @@ class AttendanceFit:
         if before is not None:
             return before._refitted(book, trials)
         calendar = CalendarEffects.of(book, "frequency", trials.years.min(), trials.contract)
-        design = AttendanceDesign(len(book.products), FactorDesign.of(book.factors), calendar)
+        design = AttendanceDesign(len(book.rating_classes), FactorDesign.of(book.factors), calendar)
         fit, hazards = _maximise(book, design, trials, np.zeros(len(book.contracts)), None)
 
         score, information = hazards.scores[0], hazards.take_up_information
+        # Pooled products get no offset here, since one plan's lapse would pass for its product's.
         rare, levels = rare_level_effects(
             design.factors, book.factors, trials.contract, information + score, *[information] * 2
         )
@@ -157,11 +159,11 @@ class AttendanceFit:
         def rows(term: str, levels: list[object], shown_as: str = "") -> pd.DataFrame:
             return assumption_rows("frequency", term, levels, self.fit, shown_as)
 
-        products, turns = list(book.products["product"]), list[object](range(1, TURNS + 1))
+        turns = list[object](range(1, TURNS + 1))
         frames = [
             rows("take-up", ["all"]),
             rows("take-up by service", turns, "service"),
-            rows("take-up by product", products, "product"),
+            product_rows("frequency", "take-up by product", book, self.fit, "product"),
             *(
                 rows(f"factor {each.name}", [*each.levels, *each.knots], each.name)
                 for each in self.design.factors.factors
@@ -170,7 +172,7 @@ class AttendanceFit:
             self.design.calendar.assumptions(book, self.fit),
             rows("lapse", ["all"]),
             rows("lapse by service", turns),
-            rows("lapse by product", products),
+            product_rows("frequency", "lapse by product", book, self.fit),
         ]
         return pd.concat(frames)
 

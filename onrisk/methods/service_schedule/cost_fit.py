@@ -10,6 +10,7 @@ from onrisk.arrays import Flags, Floats, Ints, evenly
 from onrisk.basis.assumptions import assumption_rows
 from onrisk.basis.calendar_effects import CalendarEffects
 from onrisk.basis.declared import stated_factors
+from onrisk.basis.pooled_products import credibility_offsets, product_rows
 from onrisk.basis.price_trend import TREND, PriceTrend, price_blocks
 from onrisk.book.known import Book
 from onrisk.errors import CannotFitError
@@ -23,7 +24,6 @@ from onrisk.stats.regression.design import FactorDesign
 from onrisk.stats.regression.glm import block, fit_glm, split_errors, stack
 from onrisk.stats.regression.penalised import Fit
 from onrisk.stats.regression.priors import Term
-from onrisk.stats.regression.rare_levels import rare_level_effects
 from onrisk.stats.sparse_rows import indicators
 
 _MOST_SERVICES = 100_000
@@ -78,7 +78,7 @@ def _assumed(book: Book, history: ServiceHistory, settings: Settings) -> Costs:
         ),
         residuals=np.ones(1),
         trend_loadings=np.zeros(products),
-        loadings=np.zeros((products, products)),
+        loadings=np.zeros((products, len(book.rating_classes))),
         explanations=np.ones((1, products)),
     )
 
@@ -102,8 +102,7 @@ class _CostDesign:
     ) -> tuple[sparse.csr_array, list[Term]]:
         """A `number` of 0 leaves its effect out."""
         book, kind = self.book, major[:, None] - 0.5
-        products = book.contracts["product_index"].to_numpy()
-        product = indicators(products[contract], len(book.products))
+        product = indicators(book.rating_classes.of_contract[contract], len(book.rating_classes))
         numbers = indicators(np.minimum(number, NUMBERS), NUMBERS + 1)
         blocks = [
             block("major", kind, sd=1.0),
@@ -153,8 +152,8 @@ def _from_services(
 
     fit, means = fitted_to(design, np.zeros(len(book.contracts)))
     ratios, noise = amount.clip(0) / means, np.full(len(means), fit.dispersion)
-    rare, rare_levels = rare_level_effects(
-        design.factors, book.factors, contract, ratios, np.ones(len(means)), noise
+    rare, rare_levels = credibility_offsets(
+        book, design.factors, book.factors, contract, ratios, np.ones(len(means)), noise
     )
     if not fixed:
         calendar = calendar.screened(book, contract, years, (ratios - 1) / noise, 1 / noise)
@@ -210,15 +209,18 @@ def _with_errors(costs: Costs, design: _CostDesign, plans: Plans, fit: Fit) -> C
     plan, ahead = np.repeat(rows, 2), np.tile([1, 2], len(rows))
     contract = plans.contract[plan]
     matrix, _ = design.matrix(contract, ahead == 2, plans.number[plan] + ahead, np.zeros(len(plan)))
-    weights = book.years_left[contract].clip(1e-9)
-    weights = weights * (plans.product[plan] == np.arange(len(book.products))[:, None])
+    classes, weights = book.rating_classes, book.years_left[contract].clip(1e-9)
+    weights = weights * (classes.of_contract[contract] == np.arange(len(classes))[:, None])
     typical = weights @ matrix / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
     within = fit.errors @ fit.errors.T
     _, trend_loadings, loadings = split_errors(typical, within, fit.terms[TREND].span.start)
     explanations = np.exp(fit.alternatives @ typical.T)
     explanations /= explanations.mean(axis=0)
     return replace(
-        costs, trend_loadings=trend_loadings, loadings=loadings, explanations=explanations
+        costs,
+        trend_loadings=trend_loadings[classes.of_product],
+        loadings=loadings[classes.of_product],
+        explanations=explanations[:, classes.of_product],
     )
 
 
@@ -227,7 +229,7 @@ def _effects(design: _CostDesign, fit: Fit) -> list[pd.DataFrame]:
     frames = [
         assumption_rows("severity", TREND, ["log of growth a year"], fit),
         assumption_rows("severity", "major", ["against minor"], fit),
-        assumption_rows("severity", "product", list(book.products["product"]), fit),
+        product_rows("severity", "product", book, fit),
         assumption_rows("severity", "service", range(1, NUMBERS + 1), fit),
         *(
             assumption_rows(

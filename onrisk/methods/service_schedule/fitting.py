@@ -63,7 +63,7 @@ def fit_schedule(book: Book, history: ServiceHistory, basis: Basis, points: int)
             break
 
     usage = replace(usage_fit.of_plans(everyone), error=usage_fit.error())
-    notes = [*punctuality.notes, *usage_fit.notes(book)]
+    notes = [*book.rating_classes.notes(), *punctuality.notes, *usage_fit.notes(book)]
     errors, effects, factors = None, [usage_fit.assumptions(book)], {}
     if attendance_fit:
         errors = attendance_fit.errors(len(services))

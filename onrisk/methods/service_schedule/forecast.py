@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from onrisk.arrays import Floats, Ints, evenly, sum_by
+from onrisk.arrays import Floats, Ints, evenly, members, sum_by
 from onrisk.basis.cancellation import Cancellation
 from onrisk.basis.delay import ReportingDelay
 from onrisk.book.known import Book
@@ -100,21 +100,23 @@ class Pricer:
         """Recent services reported, as the model would have projected them from each sale."""
         unseen = replace(self.schedule.at_origin(), points=FEWEST_POINTS)
         plans, edges = unseen.plans, self.book.quarter_edges(-_FITTED_QUARTERS, 0)
-        totals = np.zeros((2, len(self.book.products), _FITTED_QUARTERS))
-        for product in np.unique(plans.product):
-            members = np.flatnonzero((plans.product == product) & (self.years_left > edges[0]))
-            sample = evenly(members, _FITTED_PLANS)
-            for rows, part in unseen.parts(sample, plans.valuation_age):
-                totals[:, product] += self._reported(rows, part, edges) * len(members) / len(sample)
+        products, recent = len(self.book.products), np.flatnonzero(self.years_left > edges[0])
+        by_product = [recent[own] for own in members(plans.product[recent], products)]
+        scales = np.array([max(len(own) / _FITTED_PLANS, 1) for own in by_product])
+        sample = np.concatenate([evenly(own, _FITTED_PLANS) for own in by_product])
+        totals = np.zeros((2, products, _FITTED_QUARTERS))
+        for rows, part in unseen.parts(sample, plans.valuation_age):
+            totals += self._reported(rows, part, edges) * scales[:, None]
         return fitted_table(totals[0], totals[1], np.unique(plans.product))
 
     def _reported(self, rows: Ints, part: Schedule, edges: Floats) -> Floats:
+        """Claims and cost, by product and quarter."""
         pending = part.pending(part.project(self.book, part.plans.valuation_age), _NEVER_REPORTED)
         claims = pending.claims * self.delay.reported(-pending.years, SERVICE_PLAN)
         cost = claims * self._past_cost(rows, part.plans, pending)
-        return np.array(
-            [np.histogram(pending.years, edges, weights=each)[0] for each in (claims, cost)]
-        )
+        places = part.plans.product[pending.plan], pending.years
+        bins = np.arange(len(self.book.products) + 1), edges
+        return np.array([np.histogram2d(*places, bins, weights=each)[0] for each in (claims, cost)])
 
     def unreported(self, rows: Ints, plans: Plans, pending: PendingServices) -> Floats:
         past = pending.where(pending.years < 0)

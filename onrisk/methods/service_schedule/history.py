@@ -158,12 +158,13 @@ def _choose_origins(book: Book, plans: Plans, services: pd.DataFrame) -> tuple[P
         _SCHEDULE_MISFIT, 1.5 * misfit(services.loc[~services["first"], "progress"])
     )
     origin, adrift, notes = plans.origin_age.copy(), plans.adrift.copy(), []
-    for product, firsts in services[late].groupby(plans.product[services["plan"][late]]):
+    classes = book.rating_classes.of_contract[plans.contract]
+    for own, firsts in services[late].groupby(classes[services["plan"][late]]):
         if len(firsts) < _FEWEST_FIRST_SERVICES:
             continue
         from_sale = misfit(firsts["progress"])
         from_new = misfit(plans.progress(firsts["age"], firsts["usage"], firsts["plan"].to_numpy()))
-        name, members = book.products["product"][product], plans.product == product
+        name, members = book.rating_classes.labels[own], classes == own
         if min(from_sale, from_new) > tolerance:
             adrift[members] = plans.sale_age[members] > _USED
             notes.append(f"Used vehicles join {name} at any point between two services.")

@@ -24,13 +24,14 @@ _TURNS_AHEAD = 2  # the service that stands for a plan's future ones
 
 
 def parameter_risk(pricer: Pricer, fit: AttendanceErrors | None, live: Ints) -> Risk:
-    """Loadings by the delta method, on an even sample of each product's `live` plans."""
-    book, plans, costs = pricer.book, pricer.schedule.plans, pricer.costs
-    shape = len(book.products), book.future_quarters
+    """Loadings by the delta method, on an even sample of each class's `live` plans."""
+    book, costs, classes = pricer.book, pricer.costs, pricer.book.rating_classes
+    owner = classes.of_contract[pricer.schedule.plans.contract[live]]
+    shape = len(classes), book.future_quarters
     habits = np.zeros((*shape, 2 + (fit.errors.shape[1] if fit else 0)))
     explanations = np.ones((len(fit.alternatives) if fit else 1, shape[0]))
-    for product in np.unique(plans.product[live]):
-        rows = evenly(live[plans.product[live] == product], _FOR_LOADINGS)
+    for product in np.unique(owner):
+        rows = evenly(live[owner == product], _FOR_LOADINGS)
         pace, lateness, lapse = _sensitivities(pricer, rows)
         loadings = np.column_stack([pace, lateness])
         if fit:
@@ -38,14 +39,15 @@ def parameter_risk(pricer: Pricer, fit: AttendanceErrors | None, live: Ints) -> 
             loadings = np.hstack([loadings, of_take_up + np.outer(lapse, of_lapse)])
         size = np.linalg.norm(loadings, axis=1, keepdims=True)
         habits[product] = loadings / np.maximum(size / _WIDEST, 1)
-    prices = np.repeat(costs.loadings[:, None, :], book.future_quarters, axis=1)
+    prices = np.repeat(costs.loadings[classes.leaders, None, :], book.future_quarters, axis=1)
     return Risk(
         loadings=np.concatenate([habits, prices], axis=2),
         dispersion=np.zeros(len(book.contracts)),
         residuals=costs.residuals,
         trend_loadings=costs.trend_loadings,
-        explanations=_paired(explanations, costs.explanations),
+        explanations=_paired(explanations[:, classes.of_product], costs.explanations),
         level=fit.level if fit else None,
+        classes=classes.of_product,
     )
 
 

@@ -14,6 +14,7 @@ from scipy import sparse
 from onrisk.arrays import Floats, Ints
 from onrisk.basis.assumptions import assumption_rows
 from onrisk.basis.pace import split_pace
+from onrisk.basis.pooled_products import product_rows
 from onrisk.basis.usage import UsageModel
 from onrisk.basis.vehicles import Vehicles
 from onrisk.book.known import Book
@@ -141,7 +142,7 @@ class UsageFit:
         return notes
 
     def assumptions(self, book: Book) -> pd.DataFrame:
-        fit, products = self._fit, list(book.products["product"])
+        fit = self._fit
         assert fit
         # A step is what the pace was before its date, less what it was after.
         levels = np.zeros((len(STEP_TIMES), len(fit.values)))
@@ -150,7 +151,7 @@ class UsageFit:
         frames = [
             assumption_rows("usage", "pace", ["log of usage a year when new"], fit),
             assumption_rows("usage", "slowing", ["share of pace lost a year when new"], fit),
-            assumption_rows("usage", "pace by product", products, fit, shown_as="product"),
+            product_rows("usage", "pace by product", book, fit, shown_as="product"),
             *(
                 assumption_rows(
                     "usage",

@@ -25,7 +25,7 @@ class ContractEffects:
     """Level, product, rating factors and vintage: the year in which the vehicle was new.
 
     Products with one deductible and one start of term are a family, and borrow most from it.
-    `rare_levels` is an offset by contract, for the levels of a factor that have no column.
+    `rare_levels` is an offset by contract, for the products and levels that have no column.
     """
 
     families: Ints
@@ -37,7 +37,8 @@ class ContractEffects:
     def of(cls, book: Book, rows: Ints) -> Self:
         years = book.contracts["in_service_date"].dt.year.to_numpy()[rows]
         vintages = vintage_knots(years)
-        families = book.products.groupby(["term_from", "deductible"], dropna=False).ngroup()
+        leaders = book.products.iloc[book.rating_classes.leaders]
+        families = leaders.groupby(["term_from", "deductible"], dropna=False).ngroup()
         design = FactorDesign.of(rating_factors(book).iloc[rows])
         return cls(families.to_numpy(), design, vintages, np.zeros(len(book.contracts)))
 
@@ -61,7 +62,7 @@ class ContractEffects:
 
     def matrix(self, book: Book) -> sparse.csr_array:
         """A row for each of the book's contracts."""
-        product = book.contracts["product_index"].to_numpy()
+        product = book.rating_classes.of_contract
         vintage = book.contracts["in_service_date"].dt.year.to_numpy(float)
         return side_by_side(
             np.ones(len(product)),
@@ -75,5 +76,5 @@ class ContractEffects:
 def rating_factors(book: Book) -> pd.DataFrame:
     """Bills under a deductible are never seen, so one that varies in a product is a factor."""
     deductible = book.contracts["deductible"].astype(float).fillna(0)
-    varies = deductible.groupby(book.contracts["product_index"]).nunique().max() > 1
+    varies = deductible.groupby(book.rating_classes.of_contract).nunique().max() > 1
     return book.factors.assign(deductible=deductible) if varies else book.factors

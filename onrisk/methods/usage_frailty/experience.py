@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from onrisk.arrays import row_sums, sum_by
+from onrisk.basis.pooled_products import credibility_offsets
 from onrisk.book.known import Book
 from onrisk.methods.usage_frailty.contract_effects import rating_factors
 from onrisk.methods.usage_frailty.likelihood import History
 from onrisk.methods.usage_frailty.model import ClaimModel, Parameters
 from onrisk.stats.regression.penalised import Fit
-from onrisk.stats.regression.rare_levels import rare_level_effects
 
 
 def fleet_experience(history: History, parameters: Parameters) -> pd.DataFrame:
@@ -47,7 +47,9 @@ def with_segments(
     )
     frailty = np.exp(fit["frailty"][0])
     noise, design = expected + frailty * expected**2, model.contract.factors
-    offsets, table = rare_level_effects(design, rating_factors(book), rows, actual, expected, noise)
+    offsets, table = credibility_offsets(
+        book, design, rating_factors(book), rows, actual, expected, noise
+    )
     own = experience["expected_own"].to_numpy(float)
     calendar = model.time.calendar.screened(
         book, contract, experience["when"].to_numpy(), experience["actual"].to_numpy() - own, own

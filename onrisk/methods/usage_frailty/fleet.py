@@ -34,6 +34,7 @@ class Fleet:
     contracts: Ints
     owner: Ints
     product: Ints
+    rating_class: Ints
     powertrain: Flags
     today: Floats
     term_origin: Floats
@@ -61,8 +62,8 @@ def fleets(book: Book, model: ClaimModel, vehicles: Vehicles) -> list[Fleet]:
 
     shard = np.full(len(vehicles.age), -1)
     covered = np.flatnonzero(np.bincount(vehicle[rows]))
-    product = contracts["product_index"].to_numpy()
-    covered = covered[np.argsort(product[vehicles.contract[covered]], kind="stable")]
+    product, classes = contracts["product_index"].to_numpy(), book.rating_classes.of_contract
+    covered = covered[np.argsort(classes[vehicles.contract[covered]], kind="stable")]
     read = vehicles.trips.counts[covered] > 0
     for alike in (covered[read], covered[~read]):
         count = -(-len(alike) // _SHARD)
@@ -81,6 +82,7 @@ def fleets(book: Book, model: ClaimModel, vehicles: Vehicles) -> list[Fleet]:
             own,
             owner,
             product[own],
+            classes[own],
             powertrain,
             contracts["valuation_age"].to_numpy()[own],
             origin[own],

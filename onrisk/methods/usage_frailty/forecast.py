@@ -158,7 +158,7 @@ def _slopes(
     The second is spread over quarters as the vehicle's cost is.
     """
     quarters, owner = len(outlook.future.edges) - 1, fleet.owner[spells.contract]
-    products, product = np.unique(fleet.product, return_inverse=True)
+    products, product = np.unique(fleet.rating_class, return_inverse=True)
     cell = product[spells.contract] * quarters + spells.quarter - 1
     by_cell = membership(cell, len(products) * quarters)
     by_vehicle = membership(owner, len(posterior.weights))

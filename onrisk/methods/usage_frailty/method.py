@@ -146,14 +146,14 @@ class UsageFrailty(Method):
     ) -> Risk:
         """By the delta method, from the slopes in the values of cost by product and quarter."""
         dispersion = np.zeros(len(book.contracts))
-        slopes = np.zeros((len(book.products), book.future_quarters, len(self.values) - 1))
+        slopes = np.zeros((len(book.rating_classes), book.future_quarters, len(self.values) - 1))
         for part in parts:
             dispersion[part.past["contract"]] = part.dispersion
             slopes[part.products] += part.slopes
         contract, quarter, cost = (
             cells[name].to_numpy() for name in ("contract", "quarter", "cost")
         )
-        cell = book.contracts["product_index"].to_numpy()[contract] * slopes.shape[1] + quarter - 1
+        cell = book.rating_classes.of_contract[contract] * slopes.shape[1] + quarter - 1
 
         def by_cell(amounts: Floats) -> Floats:
             return sum_by(cell, amounts, slopes[..., 0].size).reshape(slopes.shape[:2])
@@ -176,7 +176,8 @@ class UsageFrailty(Method):
             divide(self.alternatives[:, :-1] @ slopes.sum(axis=1).T, costs.sum(axis=1))
         )
         risk = Risk.with_severity(basis.severity, book, loadings, dispersion, self.calendar_sd)
-        return replace(risk, explanations=factors / factors.mean(axis=0), level=self.level)
+        explanations = (factors / factors.mean(axis=0))[:, book.rating_classes.of_product]
+        return replace(risk, explanations=explanations, level=self.level)
 
 
 def _fit(

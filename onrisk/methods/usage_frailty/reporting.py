@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from onrisk.basis.assumptions import assumption_rows
+from onrisk.basis.pooled_products import product_rows
 from onrisk.book.known import Book
 from onrisk.book.schemas import WARRANTY
 from onrisk.errors import listed
@@ -23,10 +24,10 @@ _LIKELY = 0.8
 
 def fitted_assumptions(book: Book, model: ClaimModel, fit: Fit) -> pd.DataFrame:
     """The rows of `Method.assumptions`."""
-    products, time = list(book.products["product"]), model.time
+    time = model.time
     seasons = [f"Q{(book.quarter.number + step - 1) % 4 + 1}" for step in range(4)]
     frames = [
-        assumption_rows("frequency", "product", products, fit),
+        product_rows("frequency", "product", book, fit),
         *_factors("frequency", "claims", model.contract.factors, fit),
         assumption_rows("frequency", "vintage", list(model.contract.vintages), fit),
         _curve("age", time.ageing, 1.0, fit),
@@ -48,7 +49,7 @@ def fitted_assumptions(book: Book, model: ClaimModel, fit: Fit) -> pd.DataFrame:
             assumption_rows("frequency", "hard driving", paces, fit, shown_as="usage a year"),
             assumption_rows("usage", "pace", ["log of usage a year when new"], fit),
             assumption_rows("usage", "spread of pace", ["log of its scale"], fit),
-            assumption_rows("usage", "pace by product", products, fit, shown_as="product"),
+            product_rows("usage", "pace by product", book, fit, shown_as="product"),
             *_factors("usage", "pace", model.usage.design.factors, fit),
         ]
     return pd.concat(frames, ignore_index=True)
@@ -97,10 +98,11 @@ def odd_vintages(book: Book, model: ClaimModel, fit: Fit) -> list[str]:
 
 def cautions(book: Book, experience: pd.DataFrame, fit: Fit) -> list[str]:
     """Where claims are too few for the fit to rest on. `experience` is from `fleet_experience`."""
-    product = book.contracts["product_index"].to_numpy()[experience["contract"]]
+    classes = book.rating_classes
+    product, kinds = classes.of_contract[experience["contract"]], book.products["kind"].to_numpy()
     totals = experience[["years", "actual", "expected"]].astype(float).groupby(product).sum()
-    totals = totals.reindex(book.products.index[book.products["kind"] == WARRANTY], fill_value=0)
-    claims, notes = round(totals["actual"].sum()), []
+    totals = totals.reindex(np.flatnonzero(kinds[classes.leaders] == WARRANTY), fill_value=0)
+    claims, notes = round(totals["actual"].sum()), classes.notes()
     if claims < _FEW_CLAIMS:
         notes.append(
             f"Claims are few ({claims}), so how their rate varies with age and usage is "
@@ -118,11 +120,11 @@ def cautions(book: Book, experience: pd.DataFrame, fit: Fit) -> list[str]:
     for row, own in thin[:_MOST_NAMED].iterrows():
         rate = own["expected"] / own["years"] if own["years"] > 0.5 else usual * relativities[row]
         notes.append(
-            f"{book.products['product'][row]} has had {own['actual']:.0f} claims in "
+            f"{classes.labels[row]} has had {own['actual']:.0f} claims in "
             f"{own['years']:,.0f} contract-years, so its rate is a blend of its own and other "
             f"products': {rate:.2f} a year, against their {usual:.2f}."
         )
-    if len(rest := book.products["product"][thin.index[_MOST_NAMED:]]):
+    if rest := [classes.labels[row] for row in thin.index[_MOST_NAMED:]]:
         notes.append(
             f"The rates of {listed(rest)} are blends too, each having under {_FEW_OF_A_PRODUCT} "
             "claims. See `assumptions`."

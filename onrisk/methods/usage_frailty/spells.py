@@ -72,7 +72,7 @@ class Spells:
         enters = np.maximum(start.astype(np.float32)[contract], opens[:, None], dtype=np.float32)
         spans = OnRiskSpans(
             fleet.contracts[contract],
-            fleet.product[contract],
+            fleet.rating_class[contract],
             fleet.powertrain[contract],
             quarter,
             opens,

@@ -40,7 +40,8 @@ _ONE_GROUP_ODDS, _ONE_GROUP_SD = 0.1, 3.0
 class OnRiskSpans(NamedTuple):
     """Spans of time on risk, each within a calendar quarter, in years after the valuation date.
 
-    `contract` is a row of the book. The last five are the contract's ages.
+    `contract` is a row of the book, and `product` its rating class. The last five are the
+    contract's ages.
     """
 
     contract: Ints
@@ -86,10 +87,10 @@ class TimeEffects:
     @classmethod
     def of(cls, book: Book, rows: Ints, claims: pd.DataFrame, severity: Severity) -> Self:
         contracts, cover = book.contracts.iloc[rows], book.cover.take(rows)
-        product, origin = contracts["product_index"].to_numpy(), book.term_origin[rows]
+        product, origin = book.rating_classes.of_contract[rows], book.term_origin[rows]
         today = contracts["valuation_age"].to_numpy()
         start = np.minimum(cover.earliest_start, cover.latest_end)
-        first, last = np.full(len(book.products), np.inf), np.zeros(len(book.products))
+        first, last = np.full(len(book.rating_classes), np.inf), np.zeros(len(book.rating_classes))
         np.minimum.at(first, product, start - origin)
         np.maximum.at(last, product, np.minimum(cover.latest_end, today + 4) - origin)
         first = np.minimum(first, last)
@@ -198,4 +199,4 @@ def _elasticities(book: Book, claims: pd.DataFrame) -> Floats:
     groups = density.groupby(borne)
     credible = (groups.sum() + _CREDIBLE * density.mean()) / (groups.size() + _CREDIBLE)
     by_contract = deductible.map(credible).fillna(density.mean()).clip(0, 1) * (deductible > 0)
-    return by_contract.groupby(book.contracts["product_index"]).mean().to_numpy()
+    return by_contract.groupby(book.rating_classes.of_contract).mean().to_numpy()

@@ -30,17 +30,26 @@ def rare_level_effects(
         values = factors[factor.name]
         if factor.knots or not (is_rare := (factor.codes(values) < 0) & values.notna()).any():
             continue
-        codes, levels = pd.factorize(values.where(is_rare), sort=True)
         so_far = np.exp(effects[row])
-        totals = (
-            sum_by(codes[row] + 1, each, len(levels) + 1)[1:]
-            for each in (actual, expected * so_far, noise * so_far)
+        own, table = credible_effects(
+            values.where(is_rare), row, actual, expected * so_far, noise * so_far
         )
-        ratios, errors = buhlmann_straub(*totals)
-        effects += np.r_[np.log(ratios), 0][codes]
-        columns = {"level": levels, "estimate": np.log(ratios), "standard_error": errors / ratios}
-        tables.append(pd.DataFrame({"term": factor.name, **columns}))
+        effects += own
+        tables.append(table)
     return effects, pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+
+
+def credible_effects(
+    values: pd.Series, row: Ints, actual: Floats, expected: Floats, noise: Floats
+) -> tuple[Floats, pd.DataFrame]:
+    """The same for every level of one factor. A blank gets no effect."""
+    codes, levels = pd.factorize(values, sort=True)
+    totals = (
+        sum_by(codes[row] + 1, each, len(levels) + 1)[1:] for each in (actual, expected, noise)
+    )
+    ratios, errors = buhlmann_straub(*totals)
+    columns = {"level": levels, "estimate": np.log(ratios), "standard_error": errors / ratios}
+    return np.r_[np.log(ratios), 0][codes], pd.DataFrame({"term": values.name, **columns})
 
 
 def buhlmann_straub(actual: Floats, expected: Floats, noise: Floats) -> tuple[Floats, Floats]:
