@@ -2,17 +2,8 @@ with file_rows as (
     select
         'claims' as "table",
         "row",
-        -- With no id, only a copy repeats a line, unless later files are said to replace its day's.
-        [
-            coalesce(contract_id, vehicle_id),
-            coalesce(claim_id, if(
-                coalesce({{ setting('reading.claims.repeats') }}, {{ setting('reading.repeats') }})
-                    = 'latest' or {{ setting('cleaning.claim_rows') }} = 'versions'
-                    or as_at_date is not null,
-                loss_date::text,
-                struct_update(claims, "row" := 0)::text
-            ))
-        ] as id,
+        -- Lines with no id have versions only where later ones are said to replace their day's.
+        [coalesce(contract_id, vehicle_id), coalesce(claim_id, loss_date::text)] as id,
         coalesce(as_at_date, entry_date) as entry_date,
         greatest(loss_date, report_date, paid_date, entry_date) as last_date,
         greatest(loss_date, report_date, entry_date) as known_date,
@@ -92,11 +83,21 @@ versions as (
     group by "table", id, version, file
 ),
 
+-- Where every version has an entry date, an older one in a later file replaces nothing.
+placed as (
+    select
+        *,
+        (if(bool_and(entry_date is not null) over same_id, entry_date, null), version) as place
+    from versions
+    window same_id as (partition by "table", id)
+),
+
 dated as (
     select
         "table",
         id,
         version,
+        place,
         min(known_date) over (history rows between unbounded preceding and 1 preceding) as first_known,
         case
             when row_number() over history = 1 then null
@@ -107,16 +108,16 @@ dated as (
                 then greatest(last_date, least(lag(taken_on) over history + 1, taken_on))
             else coalesce(taken_on, date '1900-01-01')
         end as known_from
-    from versions
+    from placed
     left join extracts using ("table", file)
-    window history as (partition by "table", id order by version)
+    window history as (partition by "table", id order by place)
 ),
 
 replaced as (
     select
         dated.*,
         min(known_from) over (
-            partition by "table", id order by version
+            partition by "table", id order by place
             rows between 1 following and unbounded following
         ) as replaced_on
     from dated

@@ -9,13 +9,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from onrisk.book.readers.cells import count
-from onrisk.book.readers.formats import options_for
 from onrisk.book.readers.labels import commonest_spellings
 from onrisk.book.schemas import CLAIMS, CONTRACTS, REFERENCES
 from onrisk.book.sources.contents import contents_of
+from onrisk.book.sources.file_order import in_order_of_age
 from onrisk.book.sources.folders import read_files, said_once, uneven_columns
 from onrisk.book.sources.origin import REQUIRED_TABLES, find_origin
-from onrisk.book.sources.repeats import files_out_of_order, settle_repeats
+from onrisk.book.sources.repeats import settle_repeats
 from onrisk.errors import BookError
 from onrisk.settings.root import Settings, carried_columns
 from onrisk.tables import Table
@@ -42,7 +42,7 @@ def read_raw(
     `raw` gives the table that this one refers to, so that ids can be matched to it.
     """
     origin = find_origin(folder, table.name, settings.sources)
-    contents, notes = contents_of(origin, answers or folder, settings)
+    contents, notes, options = contents_of(origin, answers or folder, settings)
     if not contents:
         return RawTable(complete(pa.table({"row": pa.array([], pa.int64())}), table, settings))
     known_ids = {}
@@ -50,17 +50,20 @@ def read_raw(
         column, parent = REFERENCES[table.name]
         for each in {column, *(["vehicle_id"] if table is CLAIMS else [])}:
             known_ids[each] = _distinct_ids(raw(parent), each)
-    extracts = read_files(contents, table, settings, known_ids)
+    extracts = read_files(contents, table, settings, known_ids, options)
     notes += (note for each in extracts.values() for note in each.notes)
     warnings = [warning for each in extracts.values() for warning in each.warnings]
     rows = _stacked({name: each.rows for name, each in extracts.items()}, table, settings)
     if len(extracts) > 1:
         first, *_, last = extracts
         notes.insert(0, f"{table.name} is read from {len(extracts):,} files, {first} to {last}.")
-        repeats = options_for(table.name, settings).repeats
-        rows, repeated = settle_repeats(rows, table.name, repeats, settings)
+        if options.repeats == "latest":
+            order, out_of_order = in_order_of_age(rows, table.name)
+            warnings += out_of_order
+            if order != rows["file"].unique().to_pylist():
+                rows = _stacked({name: extracts[name].rows for name in order}, table, settings)
+        rows, repeated = settle_repeats(rows, table.name, options.repeats, settings)
         notes += repeated
-        warnings += files_out_of_order(rows) if repeats == "latest" else ()
         for matters, sentence in uneven_columns(extracts):
             (warnings if matters else notes).append(sentence)
     if problems := list(_columns_without_a_date(rows, table)):

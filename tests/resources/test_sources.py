@@ -2,17 +2,24 @@
 
 import sqlite3
 import traceback
+from datetime import date, datetime
+from unittest import mock
 
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 import sqlalchemy
 from postgres import running_postgres
 from support import add_settings, onrisk, sign_as_it_stands, write_book
 
 from onrisk.book.loading import UnusedColumnWarning, load_book
-from onrisk.book.settings_file import parse_settings
+from onrisk.book.raw import read_raw
+from onrisk.book.schemas import CLAIMS
+from onrisk.book.settings_file import load_settings, parse_settings
+from onrisk.book.sources.database import answer_name, fetch
 from onrisk.errors import BookError
 from onrisk.quarters import Quarter
+from onrisk.settings.reading import SourceSettings
 from resources.book_files import file_stamps, take_snapshots
 from resources.row_places import row_places
 from resources.staleness import changed_sources
@@ -31,7 +38,8 @@ def server():
 @pytest.fixture
 def execute(server, monkeypatch):
     monkeypatch.setenv("LEDGER_URL", server)
-    engine = sqlalchemy.create_engine(server, poolclass=sqlalchemy.NullPool)
+    url = server.replace("postgresql", "postgresql+psycopg", 1)
+    engine = sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool)
 
     def execute(statement):
         with engine.begin() as connection:
@@ -136,6 +144,73 @@ def test_any_database_will_do_whatever_its_types(tmp_path, monkeypatch):
     assert load_book(small_book(tmp_path), "2021Q4").claims["amount"].tolist() == [1.5, 20]
     with pytest.raises(BookError, match="readonly"):
         load_book(small_book(tmp_path, "drop table lines"), "2021Q4")
+
+
+@pytest.mark.parametrize("url", ["sqlite:///{}/leger.db", "sqlite:///file:{}/leger.db?uri=true"])
+def test_a_mistyped_path_creates_no_database(tmp_path, monkeypatch, url):
+    monkeypatch.setenv("LEDGER_URL", url.format(tmp_path))
+    with pytest.raises(BookError, match="no database file where LEDGER_URL points"):
+        answer(tmp_path, "select 1")
+    assert not list(tmp_path.iterdir())
+    sqlite3.connect(tmp_path / "leger.db").close()
+    assert answer(tmp_path, "select 1 as n") == {"n": [1]}
+
+
+def answer(folder, query):
+    fetch({"claims": SourceSettings(query=query, url_env="LEDGER_URL")}, folder)
+    return pq.read_table(folder / answer_name("claims")).to_pydict()
+
+
+@pytest.mark.parametrize("scheme", ["postgres", "postgresql", "postgres+psycopg"])
+def test_the_driver_is_named_whatever_sqlalchemy_would_choose(
+    server, tmp_path, monkeypatch, scheme
+):
+    monkeypatch.setenv("LEDGER_URL", server.replace("postgresql", scheme, 1))
+    with mock.patch("sqlalchemy.create_engine", wraps=sqlalchemy.create_engine) as create:
+        assert answer(tmp_path, "select 1 as n") == {"n": [1]}
+    assert create.call_args.args[0].drivername == "postgresql+psycopg"
+
+
+@pytest.mark.parametrize("zone", ["Pacific/Auckland", "America/Los_Angeles"])
+def test_an_instant_falls_on_one_day_whoever_connects(execute, tmp_path, monkeypatch, zone):
+    monkeypatch.setenv("PGTZ", zone)
+    monkeypatch.setenv("PGDATESTYLE", "German")
+    instants = "timestamptz '2021-03-31 23:30+00'), (timestamptz '2021-04-01 00:30+00'"
+    assert answer(tmp_path, f"select t, t::date as day from (values ({instants})) as v (t)") == {
+        "t": [datetime(2021, 3, 31, 23, 30), datetime(2021, 4, 1, 0, 30)],
+        "day": [date(2021, 3, 31), date(2021, 4, 1)],
+    }
+
+
+@pytest.mark.parametrize("kind", ["date", "timestamp", "timestamptz"])
+@pytest.mark.parametrize("last", ["2021-03-03", "20211-03-03"])
+def test_infinity_is_no_date_and_a_stray_year_spoils_only_its_row(execute, tmp_path, kind, last):
+    days = f"unnest(array['infinity', '-infinity', '2021-02-02', '{last}']::{kind}[])"
+    query = f"select lines.*, {days} as paid_date from lines where claim_id = 1 order by claim_id"
+    settings = load_settings(book := small_book(tmp_path, query))
+    fetch(settings.sources, book)
+    rows = read_raw(book, CLAIMS, settings).rows
+    is_sound = last == "2021-03-03"
+    assert rows["paid_date"].to_pylist() == [None, None, "2021-02-02", last if is_sound else None]
+    assert rows["unreadable"].is_valid().to_pylist() == [False, False, False, not is_sound]
+
+
+@pytest.mark.parametrize(
+    ("query", "order"),
+    [
+        ("{} order by coalesce(n, 0) desc", [3, 2, 1]),
+        ("{} ORDER /* newest */ BY (n) desc limit (3); ", [3, 2, 1]),
+        ("{} order by n desc -- as asked :)", [3, 2, 1]),
+        ("({} order by abs(n) desc)", [3, 2, 1]),
+        ("{} where ')' <> $$($$ order by n desc, ')' || n", [3, 2, 1]),
+        ("{} -- order by n", [1, 2, 3]),
+        ("{} where 'order by' <> ''", [1, 2, 3]),
+        ("select n from ({} order by abs(n) desc) as inside", [1, 2, 3]),
+    ],
+)
+def test_rows_are_sorted_unless_the_query_orders_them(execute, tmp_path, query, order):
+    rows = "select n from (values (2), (3), (1)) as v (n)"
+    assert answer(tmp_path, query.format(rows))["n"] == order
 
 
 def test_files_are_compared_without_being_parsed(tmp_path):

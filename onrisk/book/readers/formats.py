@@ -12,6 +12,7 @@ from onrisk.book.readers.delimited import read_delimited
 from onrisk.book.readers.grid import TextGrid
 from onrisk.book.readers.headers import Wanted
 from onrisk.book.readers.parquet import read_parquet
+from onrisk.book.readers.partitions import add_partitions
 from onrisk.book.readers.workbook import read_workbook
 from onrisk.book.schemas import INPUT_TABLES
 from onrisk.errors import BookError
@@ -47,6 +48,7 @@ def read_grid(content: bytes, name: str, wanted: Wanted, options: FileSettings) 
         )
     else:
         grid = read_delimited(data, name, wanted, options)
+    add_partitions(grid)
     _check_lengths(grid)
     if len(grid.rows) and grid.rows[-1] == _EXCEL_ROWS:
         grid.notes.append(

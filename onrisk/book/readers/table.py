@@ -19,6 +19,7 @@ from onrisk.book.readers.layout import drop_non_data
 from onrisk.book.readers.unused import WITHOUT, unused_warnings
 from onrisk.book.schemas import CONTRACTS
 from onrisk.errors import BookError
+from onrisk.settings.reading import FileSettings
 from onrisk.settings.root import Settings, carried_columns
 from onrisk.tables import Column, Table
 
@@ -51,18 +52,21 @@ def read_table(
     name: str | None = None,
     known_ids: Mapping[str, Collection[str]] | None = None,
     like_files: Conventions | None = None,
+    options: FileSettings | None = None,
 ) -> Extract:
     """Read a file, or raise `BookError` with every problem of the file as a whole.
 
     `name` is the file's name in messages. `known_ids` gives, for a column that refers to another
     table, the ids there, so that those which a spreadsheet altered in one file can be matched.
-    `like_files` is given for one file of several, and holds what the others prove.
+    `like_files` is given for one file of several, and holds what the others prove. `options`
+    stand in for the table's own reading settings.
     """
     if isinstance(content, Path):
         name = name or content.name
         content = file_bytes(content, name)
-    options = options_for(table.name, settings)
+    options = options or options_for(table.name, settings)
     wanted = wanted_columns(table, settings, one_of_many=like_files is not None)
+    wanted = replace(wanted, ignored=options.ignore or ())
     grid = read_grid(content, name or table.name, wanted, options)
     places, problems = _place_columns(grid, wanted)
     if any(

@@ -11,9 +11,11 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import date, datetime
 from decimal import Decimal
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from urllib.parse import quote, quote_plus
+from urllib.parse import quote, quote_plus, urlsplit
+from urllib.request import url2pathname
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -30,14 +32,25 @@ if TYPE_CHECKING:
 _ANSWERS = "query-answers"
 _BATCH_ROWS = 20_000
 _CONNECT_SECONDS = 20
-# Every query of one database sees the same moment, and can change nothing.
-_READ_ONLY = {
-    "postgresql": ["set transaction isolation level repeatable read, read only"],
-    "mysql": ["start transaction with consistent snapshot, read only"],
-    "mariadb": ["start transaction with consistent snapshot, read only"],
+# Every query of one database sees the same moment, and can change nothing. Its instants are in UTC,
+# since the day that one falls on would otherwise depend on who connects.
+_MYSQL = ["set time_zone = '+00:00'", "start transaction with consistent snapshot, read only"]
+_SESSION = {
+    "postgresql": [
+        "set transaction isolation level repeatable read, read only",
+        "set local time zone 'UTC'",
+        "set local datestyle = 'ISO'",
+    ],
+    "mysql": _MYSQL,
+    "mariadb": _MYSQL,
     "sqlite": ["pragma query_only = on", "begin"],
 }
 _KEPT_TYPES = (str, int, float, Decimal, date)
+_IN_A_FILE = ("sqlite", "duckdb")
+_COMMENT_OR_QUOTED = re.compile(
+    r"""--[^\n]*|/\*.*?\*/|\b[eE]'(?:\\.|[^'])*'|'[^']*'|"[^"]*"|`[^`]*`|(\$\w*\$).*?\1""",
+    re.DOTALL,
+)
 
 
 def answer_file(folder: Path, source: str) -> DataFile:
@@ -84,12 +97,19 @@ def _run(variable: str, queries: Sequence[tuple[str, str, Path]]) -> str | None:
             f"[sources.{name}]: the environment variable {variable} {state}. Set it to one such "
             "as postgresql://USER:PASSWORD@HOST/DATABASE, with any @ in the password as %40."
         )
+    if _names_no_file(url):
+        return (
+            f"[sources.{name}]: there is no database file where {variable} points. Check the path: "
+            "after three slashes it counts from the current folder, and after four from the root."
+        )
     answers = {}
     try:
         engine = sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool)
         with engine.connect() as connection:
-            for statement in _READ_ONLY.get(url.get_backend_name(), ()):
+            for statement in _SESSION.get(url.get_backend_name(), ()):
                 connection.exec_driver_sql(statement)
+            if engine.driver == "psycopg":
+                _load_every_date(connection.connection.driver_connection)
             for name, query, path in queries:
                 answers[path] = _answer(connection, query, f"sources.{name}")
     except ImportError as error:
@@ -114,15 +134,55 @@ def _url(variable: str) -> "URL | None":
     from sqlalchemy.exc import ArgumentError
 
     try:
-        url = make_url(re.sub("^postgres:", "postgresql:", os.environ.get(variable, "").strip()))
+        url = make_url(re.sub(r"^postgres\b", "postgresql", os.environ.get(variable, "").strip()))
     except (ArgumentError, ValueError):
         return None
     # An unescaped @ leaves the rest of the password in the host's name, which errors quote.
     if url.password and "@" in f"{url.host}{url.database}":
         return None
-    if url.get_backend_name() == "postgresql" and url.drivername.endswith(("sql", "pg", "pg2")):
+    # The default driver is psycopg2 in SQLAlchemy 2.0, and psycopg from 2.1. Either will do.
+    if url.drivername == "postgresql":
+        driver = next(filter(find_spec, ("psycopg", "psycopg2")), "psycopg")
+        url = url.set(drivername=f"postgresql+{driver}")
+    if url.drivername.startswith("postgresql+psycopg"):
         return url.set(query={"connect_timeout": str(_CONNECT_SECONDS), **url.query})
     return url
+
+
+def _names_no_file(url: "URL") -> bool:
+    """Whether connecting would create an empty database."""
+    if url.get_backend_name() not in _IN_A_FILE or not (path := url.database):
+        return False
+    if path.startswith("file:") and "uri" in url.query:
+        path = url2pathname(urlsplit(path).path)
+    return not (path.startswith((":memory:", "md:")) or Path(path).is_file())
+
+
+def _load_every_date(connection: Any) -> None:
+    """Have psycopg load the dates that Python lacks, each of which would stop the whole query."""
+    from psycopg import DataError
+    from psycopg.adapt import Loader
+    from psycopg.pq import Format
+
+    def tolerant(usual: type[Loader], kind: type[date]) -> type[Loader]:
+        class Tolerant(Loader):
+            def __init__(self, oid: int, context: Any = None) -> None:
+                self._usual = usual(oid, context)
+
+            def load(self, data: Any) -> Any:
+                try:
+                    return self._usual.load(data)
+                except DataError:
+                    # The reader takes the first and last days for "no date", and rejects the rest.
+                    text = bytes(data).decode()
+                    return {"infinity": kind.max, "-infinity": kind.min}.get(text, text)
+
+        return Tolerant
+
+    for name, kind in {"date": date, "timestamp": datetime, "timestamptz": datetime}.items():
+        oid = connection.adapters.types[name].oid
+        usual = connection.adapters.get_loader(oid, Format.TEXT)
+        connection.adapters.register_loader(oid, tolerant(usual, kind))
 
 
 def _without_secrets(text: str, url: "URL") -> str:
@@ -149,10 +209,20 @@ def _answer(connection: "Connection", query: str, name: str) -> pa.Table:
             for column, values in zip(chunks, zip(*batch, strict=True), strict=True):
                 column.append(_as_array(values))
     table = pa.table([_joined(column) for column in chunks], names=header)
-    if re.search(r"(?i)\border\s+by\b[^)]*$", query):
+    if _has_an_order(query):
         return table
     # A database gives rows in any order, and the same rows must make the same snapshot.
     return table.take(pc.sort_indices(table, [(i, "ascending") for i in range(len(header))]))
+
+
+def _has_an_order(query: str) -> bool:
+    """Whether the outermost statement has an ORDER BY. A window's or a subquery's is not it."""
+    text, nested = _COMMENT_OR_QUOTED.sub(" ", query).strip(" \t\r\n;"), 1
+    while nested:
+        # Brackets around the whole statement hide nothing.
+        inner = re.fullmatch(r"\s*\(([^()]*)\)\s*", text)
+        text, nested = (inner[1], 1) if inner else re.subn(r"\([^()]*\)", " _ ", text)
+    return bool(re.search(r"(?i)\border\s+by\b", text))
 
 
 def _as_array(values: Sequence[Any]) -> pa.Array:
@@ -169,6 +239,8 @@ def _as_array(values: Sequence[Any]) -> pa.Array:
 def _as_text(value: object) -> str | None:
     if isinstance(value, bytes | memoryview):
         return value.hex()
+    if isinstance(value, Decimal):
+        return f"{value:f}"
     return None if value is None else str(value)
 
 

@@ -10,6 +10,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath
 
 from onrisk.book.readers import limits
+from onrisk.book.readers.cells import fold
 from onrisk.book.readers.formats import file_bytes
 from onrisk.book.schemas import CLAIMS, CONTRACTS, INPUT_TABLES, ODOMETER, PRODUCTS
 from onrisk.errors import BookError, listed
@@ -21,7 +22,8 @@ _ZIPPED = (ZIP, *(suffix + ZIP for suffix in SUFFIXES))
 _OTHER_FORMATS = (".xls", ".xlsm", ".xlsb", ".ods", ".gz", ".csv.csv", ".7z", ".rar", ".json")
 # What operating systems, Office and unfinished downloads leave beside a file.
 _LITTER = re.compile(
-    r"(?i)(?:^|/)(?:[.~]|__MACOSX/|(?:thumbs\.db|desktop\.ini|_SUCCESS)$)|\.(?:part|tmp|crc)$"
+    r"(?i)(?:^|/)(?:[.~]|__MACOSX/|(?:thumbs\.db|desktop\.ini|_SUCCESS|_(?:common_)?metadata)$)"
+    r"|\.(?:part|tmp|crc)$"
 )
 _PAPERWORK = re.compile(r"(?i)(?:^|/)read_?me[^/]*$|\.(?:md|pdf|docx?|html?|png|jpe?g|log|sql)$")
 
@@ -38,8 +40,9 @@ class DataFile:
         if self.member is None:
             return file_bytes(self.path, self.name)
         with _opened(self.path) as archive:
-            limits.check_size(self.name, archive.getinfo(self.member).file_size)
-            return archive.read(self.member)
+            member = _members(archive)[self.member]
+            limits.check_size(self.name, member.file_size)
+            return archive.read(member)
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,9 @@ class Found:
 
 def find_named(book: Path, name: str) -> Found:
     """The file, else the folder or zip, called `name` in any case; else that file in any zip."""
-    single, several = _called(book, name, SUFFIXES), _called(book, name, ("", *_ZIPPED))
+    named = _called(book, name, ("", *SUFFIXES, *_ZIPPED))
+    several = [path for path in named if path.is_dir() or path.name.lower().endswith(ZIP)]
+    single = [path for path in named if path not in several]
     if len(rivals := single or several) > 1:
         names = " and ".join(path.name for path in rivals)
         raise BookError(f"{names} could each be the {name} table. Keep only one of them.")
@@ -70,12 +75,15 @@ def find_named(book: Path, name: str) -> Found:
 def find_matching(book: Path, name: str, patterns: Iterable[str]) -> Found:
     """The files that patterns such as `CLM_*.csv` or `export.zip/claims*` give; each must match."""
     files: list[DataFile] = []
+    near: list[Path] = []
     for pattern in patterns:
         outer, *inner = re.split(r"(?i)(?<=\.zip)/", pattern, maxsplit=1)
-        paths = [book / outer] if (book / outer).exists() else book.glob(outer)
+        paths = [book / outer] if (book / outer).exists() else _glob(book, outer)
         found = [file for path in paths for file in _expand(book, path)]
         for member in inner:
-            found = [f for f in found if f.member == member or fnmatchcase(f.member or "", member)]
+            found = [f for f in found if _is_within(f.member or "", member)]
+        if "*" in outer and (suffix := PurePosixPath(outer).suffix).lower() in SUFFIXES:
+            near += _glob(book, outer.removesuffix(suffix) + ".*")
         if not found:
             return Found()
         if len(found) == 1:
@@ -83,7 +91,12 @@ def find_matching(book: Path, name: str, patterns: Iterable[str]) -> Found:
         else:
             files += (f for f in found if inner or not _is_another_tables(f, name))
     # A file that is named in full is read whatever its suffix.
-    return Found(tuple(files)) if len(files) == 1 else _data_in(files, name, by_name=False)
+    data = Found(tuple(files)) if len(files) == 1 else _data_in(files, name, by_name=False)
+    others = (DataFile(path.relative_to(book).as_posix(), path) for path in near)
+    if missed := [file.name for file in _in_order(others) if _is_data(file) and file not in files]:
+        note = f"Not read as {name}, since the pattern has another suffix: {listed(missed)}."
+        return Found(data.files, (*data.notes, note))
+    return data
 
 
 def every_data_file(book: Path, skipped: Iterable[str]) -> list[DataFile]:
@@ -94,14 +107,33 @@ def every_data_file(book: Path, skipped: Iterable[str]) -> list[DataFile]:
 
 
 def _called(book: Path, name: str, suffixes: tuple[str, ...]) -> list[Path]:
-    """The empty suffix stands for a folder that holds something."""
+    """Files, and folders that hold something. Spark gives its folders a suffix, as a file has."""
     names = {name.lower() + suffix for suffix in suffixes}
     return [
         path
         for path in _entries(book)
         if path.name.lower() in names
-        and (any(_walk(path)) if path.name.lower() == name.lower() else not path.is_dir())
+        and (any(_walk(path)) if path.is_dir() else path.name.lower() != name.lower())
     ]
+
+
+def _glob(book: Path, pattern: str) -> list[Path]:
+    """The paths that match in any letter case, so that every operating system finds the same."""
+    paths = [book]
+    for part in PurePosixPath(pattern).parts:
+        folders = (path for path in paths if path.is_dir())
+        paths = [path for each in folders for path in _entries(each) if _matches(path.name, part)]
+    return paths
+
+
+def _is_within(member: str, pattern: str) -> bool:
+    """Whether a zip's member matches, or a folder that holds it does."""
+    path = PurePosixPath(member)
+    return any(_matches(str(each), pattern) for each in (path, *path.parents[:-1]))
+
+
+def _matches(name: str, pattern: str) -> bool:
+    return fold(name) == fold(pattern) or fnmatchcase(fold(name), fold(pattern))
 
 
 def _entries(book: Path) -> list[Path]:
@@ -128,7 +160,7 @@ def _expand(book: Path, path: Path) -> list[DataFile]:
             files.append(DataFile(name, each))
             continue
         with _opened(each) as archive:
-            members = [m.filename for m in archive.infolist() if not m.is_dir()]
+            members = _members(archive)
         files += (
             DataFile(f"{name}/{member}", each, member)
             for member in members
@@ -200,6 +232,12 @@ def _in_order(files: Iterable[DataFile]) -> list[DataFile]:
 
 def _unsupported(name: str) -> BookError:
     return BookError(f"{name} cannot be read. Save it as .csv, .xlsx or .parquet.")
+
+
+def _members(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
+    """The files by name. Windows PowerShell writes a backslash where the format has a slash."""
+    names = {member.filename.replace("\\", "/"): member for member in archive.infolist()}
+    return {name: member for name, member in names.items() if not name.endswith("/")}
 
 
 @contextmanager

@@ -12,19 +12,24 @@ from onrisk.book.readers.table import Extract, read_table, wanted_columns
 from onrisk.book.readers.unused import WITHOUT
 from onrisk.book.sources.contents import Contents
 from onrisk.errors import BookError, listed
+from onrisk.settings.reading import FileSettings
 from onrisk.settings.root import Settings
 from onrisk.tables import Table
 
 
 def read_files(
-    contents: Contents, table: Table, settings: Settings, known_ids: Mapping[str, Collection[str]]
+    contents: Contents,
+    table: Table,
+    settings: Settings,
+    known_ids: Mapping[str, Collection[str]],
+    options: FileSettings,
 ) -> dict[str, Extract]:
     """Each file's rows, or the problems of them all.
 
     A short month may have no date past the 12th. It takes the order of dates, and the decimal
     mark, that the other files agree on.
     """
-    read = partial(read_table, table=table, settings=settings, known_ids=known_ids)
+    read = partial(read_table, table=table, settings=settings, known_ids=known_ids, options=options)
     if len(contents) == 1:
         return {name: read(content(), name=name) for name, content in contents.items()}
     extracts: dict[str, Extract] = {}

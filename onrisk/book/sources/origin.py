@@ -22,6 +22,7 @@ class Origin:
     A source is in `files`, or is one of the database `queries`. `missing` says what is not there.
     """
 
+    table: str
     sql: DataFile | None
     files: dict[str, tuple[DataFile, ...]]
     queries: tuple[str, ...]
@@ -48,7 +49,7 @@ def find_origin(book: Path, table: str, sources: Mapping[str, SourceSettings]) -
     )
     notes = (note for each in found.values() for note in each.notes)
     files = {name: each.files for name, each in found.items()}
-    return Origin(sql, files, queries, tuple(notes), tuple(missing))
+    return Origin(table, sql, files, queries, tuple(notes), tuple(missing))
 
 
 def queries_of(

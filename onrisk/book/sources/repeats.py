@@ -1,11 +1,8 @@
 """What it means when a later file of a table holds an id again."""
 
-from collections.abc import Iterator, Sequence
-from datetime import timedelta
-from itertools import pairwise
+from collections.abc import Sequence
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from onrisk.book.readers.cells import count
 from onrisk.book.sql import connect
@@ -13,8 +10,6 @@ from onrisk.errors import BookError
 from onrisk.settings.root import Settings
 
 _PLACES = ("row", "file", "file_row", "version")
-_BOOKED = ("sale_date", "transaction_date", "loss_date", "report_date", "paid_date", "entry_date")
-_LONGER_THAN_A_QUARTER = timedelta(92)
 # What makes two rows the same thing. A row that has no id is known only by all its cells.
 _IDS = {
     "products": "product",
@@ -80,23 +75,6 @@ def _ids_are_whole(rows: pa.Table, table: str) -> bool:
     if table == "contracts":
         return rows["transaction"].null_count == len(rows)
     return table == "products" or (table == "claims" and not rows["claim_id"].null_count)
-
-
-def files_out_of_order(rows: pa.Table) -> Iterator[str]:
-    """Names such as Apr and Feb, or 01-2024 and 12-2023, sort otherwise than their months."""
-    dates = [name for name in _BOOKED if name in rows.column_names]
-    if not dates:
-        return
-    booked = pc.max_element_wise(*(rows[name].cast(pa.date32()) for name in dates))
-    files = pa.table({"version": rows["version"], "file": rows["file"], "day": booked}).drop_null()
-    ends = files.group_by(["version", "file"]).aggregate([("day", "max")]).sort_by("version")
-    for earlier, later in pairwise(ends.to_pylist()):
-        if earlier["day_max"] - later["day_max"] > _LONGER_THAN_A_QUARTER:
-            yield (
-                f"{later['file']} replaces rows of {earlier['file']}, being later by name, but "
-                f"its dates end on {later['day_max']} and the other's on {earlier['day_max']}. "
-                "Name the files in order of date, as in 2023-12.csv."
-            )
 
 
 def _recurring(rows: pa.Table, table: str) -> pa.Table:

@@ -2,10 +2,11 @@
 
 import gzip
 
+import pandas as pd
 import pytest
 
 from onrisk.book.settings_file import validate_settings
-from onrisk.book.sources.files import find_named
+from onrisk.book.sources.files import find_matching, find_named
 from onrisk.errors import BookError
 
 HEADER = "claim_id,contract_id,loss_date,amount\n"
@@ -20,6 +21,8 @@ LAYOUTS = {
     "csv.zip": {"claims.csv.zip": {"claims.csv": BOTH}},
     "zipped months": {"claims.zip": {"out/2.csv": FEBRUARY, "out/1.csv": JANUARY}},
     "zips in a folder": {"claims/1.zip": {"x.csv": JANUARY}, "claims/2.zip": {"x.csv": FEBRUARY}},
+    "backslashes": {"export.zip": {"claims\\": "", "claims\\1.csv": BOTH, "claims\\.x": "x"}},
+    "spark": {"claims.csv/part-0.csv": BOTH, "claims.csv/_SUCCESS": "", "claims.csv/_metadata": ""},
     "zipped book": {"export.zip": {"out/contracts.csv": CONTRACTS, "out/claims.csv": BOTH}},
 }
 
@@ -39,6 +42,10 @@ def test_every_layout_gives_the_same_rows(raw, layout):
         ("Q4 [final].dat", {"Q4 [final].dat": BOTH}),
         ("CLM_*.csv", {"CLM_1.csv": JANUARY, "CLM_2.csv": FEBRUARY, "POL_1.csv": CONTRACTS}),
         ("all.zip/CLM*", {"all.zip": {"CLM.csv": BOTH, "POL.csv": CONTRACTS}}),
+        ("clm_*.csv", {"CLM_1.csv": JANUARY, "CLM_2.CSV": FEBRUARY}),
+        ("Out/*/clm.csv", {"OUT/1/CLM.csv": JANUARY, "OUT/2/Clm.Csv": FEBRUARY}),
+        ("a.zip/out/clm*.csv", {"A.ZIP": {"Out\\CLM1.csv": JANUARY, "Out\\CLM2.CSV": FEBRUARY}}),
+        ("all.zip/clm", {"all.zip": {"clm/1.csv": BOTH, "pol/1.csv": CONTRACTS}}),
         ("*.zip", {f"{n}.zip": {"claims.csv": month, "contracts.csv": CONTRACTS}
                    for n, month in enumerate([JANUARY, FEBRUARY])}),
     ],
@@ -155,3 +162,25 @@ def test_files_named_out_of_their_order_draw_a_warning(raw):
 def test_a_column_without_one_date_is_named_with_a_cell(raw, cell, why):
     with pytest.raises(BookError, match=f"claims.csv, column loss_date.*2 rows. Row 2.*{why}"):
         raw({"claims.csv": f"{HEADER}K1,A,{cell},5\nK2,A,{cell},6\n"})
+
+
+def test_a_file_that_a_pattern_misses_by_its_suffix_is_named(write):
+    book = write({"CLM_1.csv": JANUARY, "CLM_2.xlsx": "", "CLM_3.pdf": ""})
+    [note] = find_matching(book, "claims", ["CLM_*.csv"]).notes
+    assert note.endswith("another suffix: CLM_2.xlsx.")
+
+
+def test_columns_in_the_names_of_folders_are_read(raw, tmp_path):
+    claims = pd.DataFrame({"claim_id": ["K1", "K2", "K3"], "contract_id": "A", "amount": 5.0})
+    claims = claims.assign(loss_date="2021-01-20", status=["denied", "paid", "paid"])
+    claims["component"] = ["Air con/heating", None, "a=b"]
+    claims.to_parquet(tmp_path / "claims", partition_cols=["status", "component"])
+    wanted = {("K1", "denied", "Air con/heating"), ("K2", "paid", None), ("K3", "paid", "a=b")}
+    assert set(lines(raw({}), "claim_id", "status", "component")) == wanted
+    dropped = raw({"sql/claims.sql": "select * exclude (component) from source('claims')"})
+    assert set(lines(dropped, "status", "component")) == {("denied", None), ("paid", None)}
+
+
+def test_a_files_own_column_stands_before_its_folders_name(raw):
+    claims = raw({"claims.zip": {"amount=1/status=denied/a.csv": JANUARY + ",,,\n"}})
+    assert lines(claims, "amount", "status") == [("100", "denied")]
