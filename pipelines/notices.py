@@ -11,7 +11,8 @@ import subprocess
 import urllib.request
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from http.client import HTTPException
+from http.client import HTTPException, InvalidURL
+from urllib.error import HTTPError, URLError
 
 import dagster as dg
 
@@ -46,8 +47,8 @@ def send_notice(notice: Notice) -> None:
         if target := os.environ.get(variable):
             try:
                 send(target, notice)
-            except (OSError, ValueError, HTTPException) as error:
-                # A webhook's address is a secret, and so may a command's arguments be.
+            except (OSError, ValueError) as error:
+                # A command's arguments may be secret.
                 faults.append(f"{variable} failed: {str(error).replace(target, '…')}")
     if faults:
         raise dg.Failure("\n".join([*faults, notice.text]))
@@ -98,9 +99,39 @@ def _run_command(command: str, notice: Notice) -> None:
         raise OSError(f"it took over {TIMEOUT_SECONDS} seconds") from None
 
 
+class _NoRedirects(urllib.request.HTTPRedirectHandler):
+    """urllib would follow a redirect with a GET, and report success for a notice that was lost."""
+
+    def redirect_request(self, *_: object, **__: object) -> None:
+        return None
+
+
 def _post(url: str, notice: Notice) -> None:
     if not url.startswith(("http://", "https://")):
         raise ValueError("it must start with https:// or http://")
     body = json.dumps({"text": notice.text, **asdict(notice)}).encode()
-    request = urllib.request.Request(url, body, {"Content-Type": "application/json"})
-    urllib.request.urlopen(request, timeout=TIMEOUT_SECONDS).close()
+    try:
+        request = urllib.request.Request(url, body, {"Content-Type": "application/json"})
+        urllib.request.build_opener(_NoRedirects).open(request, timeout=TIMEOUT_SECONDS).close()
+        return
+    except (OSError, ValueError, HTTPException) as error:
+        fault = _without_the_address(error)
+    # Raised outside the handler, so that the library's error is not chained to it.
+    raise OSError(fault)
+
+
+def _without_the_address(error: Exception) -> str:
+    """The address is a secret. A library's or a server's words may quote it, so none are used."""
+    if isinstance(error, HTTPError):
+        error.close()
+        if 300 <= error.code < 400:
+            return (
+                f"it was redirected (HTTP {error.code}), so give the address that it has moved to"
+            )
+        return f"the server answered HTTP {error.code}"
+    cause = error.reason if isinstance(error, URLError) else error
+    if isinstance(cause, TimeoutError):
+        return f"it took over {TIMEOUT_SECONDS} seconds"
+    if isinstance(cause, OSError | HTTPException) and not isinstance(cause, InvalidURL):
+        return f"the connection failed ({type(cause).__name__})"
+    return "it is not a valid address"

@@ -1,6 +1,7 @@
 """Notices of a failed close, to a command and to a server of the test's own on loopback."""
 
 import json
+import os
 import shlex
 import sys
 import threading
@@ -19,12 +20,23 @@ from resources.dagster_book import BookLocation, Namespace
 
 @pytest.fixture
 def posted(monkeypatch):
+    """What the server is sent. It answers with the status that ends the path, if one does."""
     bodies = []
 
     class Hook(BaseHTTPRequestHandler):
         def do_POST(self):
             bodies.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(204)
+            status = self.path.rpartition("/")[2]
+            if status == "garbled":
+                self.wfile.write(f"No route to {self.path}\r\n".encode())
+                return
+            self.send_response(int(status) if status.isdigit() else 204, f"For {self.path}")
+            self.send_header("Location", "/hook/s3cret/moved")
+            self.end_headers()
+
+        def do_GET(self):
+            bodies.append("A redirect was followed.")
+            self.send_response(200)
             self.end_headers()
 
     with HTTPServer(("127.0.0.1", 0), Hook) as server:
@@ -70,3 +82,33 @@ def test_a_command_that_fails_is_reported_and_the_webhook_is_still_called(posted
     with pytest.raises(dg.Failure, match=f"{COMMAND} failed: it exited with 3"):
         send_notice(Notice("uk", "2023Q4", "The disk is full."))
     assert [body["book"] for body in posted] == ["uk"]
+
+
+def failure_at(path, monkeypatch):
+    """The failure of a notice to a path on the test's server, checked to show none of that."""
+    address = f"{os.environ[WEBHOOK]}/s3cret/{path}"
+    monkeypatch.setenv(WEBHOOK, address)
+    with pytest.raises(dg.Failure) as failure:
+        send_notice(Notice("uk", "2023Q4", "The disk is full."))
+    assert failure.value.__context__ is failure.value.__cause__ is None
+    assert not any(part in str(failure.value) for part in ("s3cret", "127.0.0.1", "/hook"))
+    return str(failure.value)
+
+
+@pytest.mark.parametrize("status", [301, 302, 303, 307, 308])
+def test_a_redirect_is_not_followed_and_counts_as_not_sent(posted, monkeypatch, status):
+    assert f"redirected (HTTP {status})" in failure_at(status, monkeypatch)
+    assert len(posted) == 1
+
+
+@pytest.mark.parametrize(
+    ("path", "said"),
+    [
+        ("404", "the server answered HTTP 404"),
+        ("garbled", "the connection failed (BadStatusLine)"),
+        ("a b", "not a valid address"),
+        ("é", "not a valid address"),
+    ],
+)
+def test_no_error_shows_any_part_of_the_address(posted, monkeypatch, path, said):
+    assert said in failure_at(path, monkeypatch)
