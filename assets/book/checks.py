@@ -5,7 +5,11 @@ import pyarrow.parquet as pq
 
 from assets.book import declarations
 from assets.book.input_suites import KNOWN_TABLES, suites
-from assets.book.ledger_checks import claims_have_a_cost, inferred_dates_fit_the_claims
+from assets.book.ledger_checks import (
+    claims_have_a_cost,
+    inferred_dates_fit_the_claims,
+    terms_are_in_months,
+)
 from onrisk.book.known import positions
 from onrisk.book.rejections import OUTSIDE_COVER
 from onrisk.book.span import BookSpan
@@ -137,6 +141,7 @@ BLOCKING_CHECKS = [
         *suites,
         quarter_is_covered,
         claims_have_a_cost,
+        terms_are_in_months,
         inferred_dates_fit_the_claims,
         *declarations.BLOCKING,
     )

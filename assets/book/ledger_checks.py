@@ -1,6 +1,10 @@
 """Checks of what cleaning made of a ledger's words, and of what it had to infer."""
 
-from onrisk.book.known import positions
+import pandas as pd
+import pyarrow.compute as pc
+
+from onrisk.book.known import positions, to_frame
+from onrisk.book.readers.quantities import MOST_YEARS
 from onrisk.book.schemas import CLAIMS, CONTRACTS, WARRANTY
 from onrisk.errors import listed
 from onrisk.settings.registry import METHODS
@@ -24,6 +28,7 @@ _SOURCES = {
 # A model year puts delivery within a year. Claims later than that show a wrong term.
 _FAR_DAYS = 365
 _FEWEST_FAR = 20
+_FEWEST_LATE = 5
 
 
 @check("known_claims", deps=["stg_claims", "int_claims", "stg_contracts", "int_contracts"])
@@ -112,6 +117,39 @@ def claims_have_a_cost(inputs: Inputs) -> list[Finding]:
 
 
 @check("known_contracts", deps=["int_contracts", "int_claims"], blocking=True)
+def terms_are_in_months(inputs: Inputs) -> list[Finding]:
+    """No product's claims fit its short terms only if those are read as years."""
+    products = _products_in_years(inputs)
+    if products.empty:
+        return [Finding(True, "No product's terms look as if they were in years.")]
+    message = (
+        f"The terms of {listed(products.index)} are at most {products['term'].max():g} months, but "
+        f"{products['late'].sum():,} of their {products['lines'].sum():,} claim lines fall long "
+        "after that, and within as many years. Are the terms in years? If so, set term_unit = "
+        '"years" under [reading.contracts] or [reading.products], or correct a header that says '
+        "months."
+    )
+    return [Finding(False, message)]
+
+
+def _products_in_years(inputs: Inputs) -> pd.DataFrame:
+    """By such product: its longest term, its claim lines, and those that only years would cover."""
+    names = ("contract_id", "product", "sale_date", "term_months")
+    contracts = inputs.arrow("int_contracts", *names)
+    short = to_frame(contracts.filter(pc.less_equal(contracts["term_months"], MOST_YEARS)))
+    lines = inputs.table("int_claims", "contract_id", "verdict", "loss_date")
+    lines = lines[lines["verdict"].isin(["kept", "after_term"])].merge(short)
+    # The term may count from new, but it cannot end later than a whole term after the sale.
+    terms_run = (lines["loss_date"] - lines["sale_date"]).dt.days / 30.5 / lines["term_months"]
+    products = (
+        lines.assign(late=terms_run.between(2, 12))
+        .groupby("product")
+        .agg(term=("term_months", "max"), lines=("late", "size"), late=("late", "sum"))
+    )
+    return products[(products["late"] >= _FEWEST_LATE) & (products["late"] > products["lines"] / 2)]
+
+
+@check("known_contracts", deps=["int_contracts", "int_claims"], blocking=True)
 def inferred_dates_fit_the_claims(inputs: Inputs) -> list[Finding]:
     """Few claims fall long after the end of a term that counts from an inferred in-service date."""
     names = ("contract_id", "verdict", "in_service_source", "term_end_date")
@@ -143,6 +181,8 @@ def inferred_dates_fit_the_claims(inputs: Inputs) -> list[Finding]:
         " If terms count from the sale, give term_from as sale. Otherwise give in_service_date or "
         "end_date."
     )
+    if not passed and len(_products_in_years(inputs)):
+        remedy = " Settle the unit of the terms first."
     return [Finding(passed, message + remedy * (not passed))]
 
 

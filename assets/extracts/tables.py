@@ -1,7 +1,7 @@
 """The book's files: a snapshot of each, and its cells as text."""
 
 import json
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import pyarrow as pa
@@ -28,7 +28,7 @@ def _read(table: Table, inputs: Inputs) -> pa.Table:
     from onrisk.book.raw import read_raw
 
     folder = inputs.folder(f"snapshot_{table.name}")
-    raw = read_raw(folder, table, inputs.settings, lambda name: inputs.arrow(f"raw_{name}"))
+    raw = read_raw(folder, table, inputs.settings, cache(lambda name: inputs.arrow(f"raw_{name}")))
     inputs.note(*raw.notes)
     return raw.rows.replace_schema_metadata({WARNINGS: json.dumps(raw.warnings)})
 
@@ -70,7 +70,7 @@ raw_tables = [_raw_step(table) for table in INPUT_TABLES.values()]
 
 @check("raw_claims", deps=[each.name for each in raw_tables])
 def columns_that_matter_are_used(inputs: Inputs) -> list[Finding]:
-    """No column is left unread whose header or words suggest that it would change the figures."""
+    """No column is left unread whose shape suggests that it would change the figures."""
     schemas = (pq.read_schema(inputs.path(each.name)) for each in raw_tables)
     warnings = (warning for each in schemas for warning in json.loads(each.metadata[WARNINGS]))
     passed = Finding(True, "No unused column looks as if it would change the figures.")

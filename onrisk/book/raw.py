@@ -10,7 +10,11 @@ import pyarrow.compute as pc
 
 from onrisk.book.readers.cells import count
 from onrisk.book.readers.labels import commonest_spellings
-from onrisk.book.schemas import CLAIMS, CONTRACTS, REFERENCES
+from onrisk.book.readers.sheets import each_sheet
+from onrisk.book.readers.table import wanted_columns
+from onrisk.book.readers.unused import undecided_files, unused_warnings
+from onrisk.book.readers.vehicle_units import in_vehicles_units
+from onrisk.book.schemas import CLAIMS, CONTRACTS, ODOMETER, REFERENCES
 from onrisk.book.sources.contents import contents_of
 from onrisk.book.sources.file_order import in_order_of_age
 from onrisk.book.sources.folders import read_files, said_once, uneven_columns
@@ -45,14 +49,20 @@ def read_raw(
     contents, notes, options = contents_of(origin, answers or folder, settings)
     if not contents:
         return RawTable(complete(pa.table({"row": pa.array([], pa.int64())}), table, settings))
+    wanted = wanted_columns(table, settings, one_of_many=True)
+    contents = each_sheet(contents, wanted, options)
     known_ids = {}
     if raw and table.name in REFERENCES:
         column, parent = REFERENCES[table.name]
         for each in {column, *(["vehicle_id"] if table is CLAIMS else [])}:
             known_ids[each] = _distinct_ids(raw(parent), each)
     extracts = read_files(contents, table, settings, known_ids, options)
+    if raw and table in (CLAIMS, ODOMETER):
+        extracts = in_vehicles_units(extracts, raw(CONTRACTS.name), settings.usage_unit)
     notes += (note for each in extracts.values() for note in each.notes)
     warnings = [warning for each in extracts.values() for warning in each.warnings]
+    warnings += unused_warnings(table, extracts, options, settings)
+    warnings += undecided_files(table, extracts, settings)
     rows = _stacked({name: each.rows for name, each in extracts.items()}, table, settings)
     if len(extracts) > 1:
         first, *_, last = extracts

@@ -38,6 +38,14 @@ TERMS = (
 )
 
 ENTRY_DATE = Column("entry_date", "date", "When the row was booked. It is not known before then.")
+ODOMETER_UNIT = Column(
+    "odometer_unit",
+    "text",
+    "The unit in which the file gives the row's usage.",
+    choices=("km", "mi", "h"),
+    keeps_unknown_words=True,
+    aliases=("odometer_units", "odometer_uom"),
+)
 
 PRODUCTS = Table(
     "products",
@@ -46,6 +54,7 @@ PRODUCTS = Table(
         Column("product", "id", "The product's name.", True),
         Column("kind", "text", "What it covers.", True, choices=(WARRANTY, SERVICE_PLAN)),
         *TERMS,
+        ODOMETER_UNIT,
     ),
 )
 
@@ -92,6 +101,7 @@ CONTRACTS = Table(
         Column("commission", "money", "The part of the premium paid to the seller."),
         Column("admin_fee", "money", "The part of the premium paid to the administrator."),
         Column("refund", "money", "What a cancellation returned."),
+        ODOMETER_UNIT,
     ),
 )
 
@@ -134,6 +144,7 @@ CLAIMS = Table(
             "The date of the loss run that the row is from. From that day, a claim's rows replace "
             "its rows of earlier runs.",
         ),
+        ODOMETER_UNIT,
     ),
 )
 
@@ -144,6 +155,7 @@ ODOMETER = Table(
         Column("vehicle_id", "id", "The vehicle read.", True),
         Column("date", "date", "When it was read.", True),
         Column("odometer", "usage", "The reading.", True),
+        ODOMETER_UNIT,
     ),
 )
 

@@ -54,9 +54,10 @@ class FileSettings(Section):
         default=None,
         description="Where serial dates count from. Unset: the workbook's system, or 1900.",
     )
-    sheet: str | None = Field(
+    sheet: str | Annotated[Words, Field(min_length=1)] | None = Field(
         default=None,
-        description="The workbook's sheet. Unset: the one that has the table's headers.",
+        description="The workbook's sheet, or a list of sheets to stack. Unset: the one that has "
+        "the table's headers, or all of a series such as a sheet a year.",
     )
     header_row: int | None = Field(
         default=None,
@@ -68,6 +69,15 @@ class FileSettings(Section):
         default=None,
         description="The unit of usage whose cell and header name none. It is converted to the "
         "book's. Unset: the book's.",
+    )
+    term_unit: Literal["months", "years"] | None = Field(
+        default=None,
+        description="The unit of terms whose cell and header name none. Unset: months.",
+    )
+    only_product: str | None = Field(
+        default=None,
+        min_length=1,
+        description="The product of every contract in a file that has no column for it.",
     )
     unknown_odometers: list[float] | None = Field(
         default=None,
@@ -98,6 +108,8 @@ class SourceSettings(Section):
     """Where a table, or a source of the user's SQL, is found."""
 
     file: Annotated[Words, AfterValidator(_inside_the_book)] = Field(default=[])
+    # Files that `init` left to the user. Each draws a warning until it is taken out.
+    undecided: Words = Field(default=[])
     query: str | None = None
     url_env: Annotated[str, AfterValidator(_variable_name)] | None = None
     watch_query: str | None = None

@@ -59,7 +59,8 @@ class Settings(Section):
     sources: dict[str, SourceSettings] = Field(
         {},
         description="Where a table is, if not in a file of its name: a `[sources.NAME]` each, with "
-        "`file`, or with `query`, `url_env` and perhaps `watch_query`.",
+        "`file`, or with `query`, `url_env` and perhaps `watch_query`. Each file in its "
+        "`undecided` draws a warning.",
     )
     columns: dict[str, dict[str, str | list[str]]] = Field(
         {},

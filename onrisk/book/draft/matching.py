@@ -7,21 +7,24 @@ from statistics import median
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from onrisk.book.draft.words import guess_meaning
+from onrisk.book.readers.amounts import rival_amounts
 from onrisk.book.readers.cells import MISSING, fold, tidy
 from onrisk.book.readers.dates import parse_date
 from onrisk.book.readers.grid import TextGrid
-from onrisk.book.readers.headers import Wanted, key
+from onrisk.book.readers.headers import Wanted
 from onrisk.book.readers.numbers import parse_number
 from onrisk.book.readers.quantities import NO_LIMIT
-from onrisk.book.readers.unused import commonest_words, telling_words
+from onrisk.book.readers.shapes import commonest_words
 from onrisk.book.readers.usual_headers import likely, part_of_cost
-from onrisk.book.readers.vocabulary import meanings
+from onrisk.book.readers.vocabulary import guess_meaning, telling_words
+from onrisk.book.schemas import CONTRACTS
 from onrisk.tables import Column, Table
 
 _SAMPLED_CELLS = 300
 # The share of its cells that must suit a column, for a header to be taken for it.
 _MOST = 0.8
+# A list of vehicles has at least this many of them a row, which allows for a few slips.
+_ONE_EACH = 0.98
 
 
 @dataclass
@@ -32,6 +35,8 @@ class Match:
     grid: TextGrid
     guessed: dict[str, list[str]] = field(default_factory=dict)
     undecided: dict[str, list[str]] = field(default_factory=dict)
+    # The file has a row for each vehicle, with its cover, and no contract number.
+    lists_vehicles: bool = False
 
     @property
     def mapped(self) -> Wanted:
@@ -77,7 +82,13 @@ def match_headers(table: Table, grid: TextGrid) -> Match:
         if headers:
             (match.guessed if len(headers) == 1 else match.undecided)[column.name] = headers
     _match_by_cells(match)
-    found = match.columns
+    _leave_choice_of_amounts(match)
+    match.lists_vehicles = table is CONTRACTS and _lists_vehicles(match)
+    if match.lists_vehicles:
+        place = match.mapped.locate(grid.header)["vehicle_id"][0]
+        match.guessed.pop("vehicle_id", None)
+        match.guessed["contract_id"] = [tidy(grid.header[place])]
+    found = match.columns | ({"product"} if match.lists_vehicles else set())
     if "transaction" not in found:
         match.guessed.pop("transaction_date", None)
     for column in table.columns:
@@ -109,12 +120,29 @@ def _match_by_cells(match: Match) -> None:
             match.undecided[column.name] = found
 
 
+def _leave_choice_of_amounts(match: Match) -> None:
+    """Net beside gross, or paid beside outstanding, is the user's to choose between."""
+    parts, spare = match.guessed.get("amount"), match.mapped.spare(match.grid.header)
+    if parts and (rivals := rival_amounts(match.grid, parts, spare)):
+        match.undecided["amount"] = [*match.guessed.pop("amount"), *rivals]
+
+
+def _lists_vehicles(match: Match) -> bool:
+    found, vehicles = match.columns, match.column("vehicle_id")
+    has_cover = "sale_date" in found and bool({"end_date", "term_months"} & found)
+    if "contract_id" in found or not has_cover or not vehicles:
+        return False
+    return len(vehicles.unique()) >= _ONE_EACH * len(vehicles)
+
+
 def _holds_its_words(column: Column, cells: pa.Array) -> bool:
-    words, known = commonest_words(cells), meanings(column, {})
-    meant = {word: known.get(key(word)) or guess_meaning(column, word) for word in words}
+    words = commonest_words(cells)
+    meant = {word: guess_meaning(column, word) for word in words}
     understood = sum(times for word, times in words.items() if meant[word])
     opens = column.name != "transaction" or "new" in meant.values()
-    telling = telling_words(column, [choice for choice in meant.values() if choice])
+    # To turn the sign of a payment is the user's choice, and a warning asks for it.
+    choices = (choice for choice in meant.values() if choice not in (None, "recovery"))
+    telling = telling_words(column, filter(None, choices))
     return bool(telling) and opens and understood >= _MOST * words.total()
 
 
@@ -124,10 +152,10 @@ def _suits(column: Column, cells: pa.Array) -> bool:
     if not texts:
         return True
     if column.choices:
-        known, words = meanings(column, {}), commonest_words(cells)
+        words = commonest_words(cells)
         if column.name in ("status", "transaction") and all(len(word) <= 3 for word in words):
             return bool(words)
-        return any(key(word) in known or guess_meaning(column, word) for word in words)
+        return any(guess_meaning(column, word) for word in words)
     if column.type == "date":
         return sum(bool(parse_date(text)) for text in texts) >= len(texts) / 2
     if column.type in ("id", "text"):

@@ -4,24 +4,30 @@ import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from onrisk.book.draft.finding import Located, match_layouts
 from onrisk.book.draft.matching import Match, sample
-from onrisk.book.draft.words import guess_meaning, is_powertrain
 from onrisk.book.readers.cells import shown, tidy
 from onrisk.book.readers.dates import parse_date
 from onrisk.book.readers.headers import Wanted, key, label_of
 from onrisk.book.readers.numbers import parse_number
-from onrisk.book.readers.unused import commonest_words
+from onrisk.book.readers.shapes import Shape, commonest_words, copied_share
+from onrisk.book.readers.unused import STACKED
 from onrisk.book.readers.usual_headers import segment, version_date
-from onrisk.book.readers.vocabulary import meanings
+from onrisk.book.readers.vocabulary import guess_meaning, meanings
 from onrisk.book.schemas import CLAIMS, CONTRACTS
 from onrisk.errors import listed
 
 # Where more than this share of the claims that recur are open and then settled, rows are versions.
 _MOSTLY_SETTLED = 0.7
 _MOST_FACTOR_LEVELS = 50
+_ONLY_PRODUCT = "WARRANTY"
+_POWERTRAIN = (
+    *("engine", "transmission", "gearbox", "transaxle", "transfercase", "turbo", "powertrain"),
+    *("drivetrain", "driveline", "driveaxle", "driveshaft", "differential"),
+)
 
 
 @dataclass
@@ -35,6 +41,7 @@ class Survey:
     values: dict[str, dict[str, list[str]]] = field(default_factory=dict)
     unknown: dict[str, list[str]] = field(default_factory=dict)
     repeats: str | None = None
+    only_product: str | None = None
     rows_are_versions: bool = False
     segments: list[str] = field(default_factory=list)
     factors: list[str] = field(default_factory=list)
@@ -74,22 +81,28 @@ class Survey:
                 for choice, words in choices.items()
             ),
         ]
+        if self.only_product:
+            said.append(f"each vehicle is a contract, and all are of one product, {_ONLY_PRODUCT}")
         if self.repeats or self.rows_are_versions:
             said.append("open claims come again once settled, so a later row replaces an earlier")
         return [f"{self.name}: {each}" for each in said]
 
 
 def survey_table(located: Located) -> Survey:
-    survey = Survey(located, match_layouts(located))
+    survey = Survey(located, match_layouts(located.table, located.grids))
     for match in survey.matches:
+        if located.table is CLAIMS:
+            _match_loss_runs(match)
         for name, headers in match.guessed.items():
             survey.columns[name] += (h for h in headers if h not in survey.columns[name])
         survey.undecided |= match.undecided
     _propose_values(survey)
-    if located.table is CLAIMS:
+    if located.table is CLAIMS and not any("as_at_date" in m.columns for m in survey.matches):
         _propose_versions(survey)
     if located.table is CONTRACTS and survey.matches:
         _propose_segments(survey)
+    if any(match.lists_vehicles and "product" not in match.columns for match in survey.matches):
+        survey.only_product = _ONLY_PRODUCT
     return survey
 
 
@@ -115,7 +128,7 @@ def powertrain_components(surveys: list[Survey]) -> list[str]:
         return []
     found = (m.column("component") for s in surveys if s.name == CLAIMS.name for m in s.matches)
     words = {tidy(word) for cells in found if cells for word in cells.unique().to_pylist()}
-    return sorted(filter(is_powertrain, words))
+    return sorted(word for word in words if key(word).startswith(_POWERTRAIN))
 
 
 def _propose_values(survey: Survey) -> None:
@@ -126,6 +139,20 @@ def _propose_values(survey: Survey) -> None:
                 survey.values.setdefault(column.name, {}).setdefault(choice, []).append(word)
             else:
                 survey.unknown.setdefault(column.name, []).append(word)
+
+
+def _match_loss_runs(match: Match) -> None:
+    """Rows that come again under another date are the same claims, as they stood on each."""
+    places = match.mapped.locate(match.grid.header)
+    if "as_at_date" in places or "loss_date" not in places or "amount" not in match.columns:
+        return
+    lines = [match.grid.columns[place] for at in places.values() for place in at]
+    # While the amount is undecided, each of its candidates must repeat too.
+    lines += map(match.cells, match.undecided.get("amount", ()))
+    spare, rows = match.mapped.spare(match.grid.header), np.ones(len(match.grid.rows))
+    stamps = [h for h in spare if copied_share(Shape(match.cells(h)), lines, rows) >= STACKED]
+    if len(stamps) == 1:
+        match.guessed["as_at_date"] = stamps
 
 
 def _propose_versions(survey: Survey) -> None:

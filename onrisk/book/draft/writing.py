@@ -1,6 +1,5 @@
 """Write the draft, and try the book's files with it."""
 
-import json
 import re
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,7 +10,7 @@ from pathlib import Path
 from onrisk.book.draft.finding import locate_tables
 from onrisk.book.draft.proposals import Survey, labels_of, powertrain_components, survey_table
 from onrisk.book.raw import read_raw
-from onrisk.book.readers.cells import shown
+from onrisk.book.readers.cells import quoted, shown
 from onrisk.book.readers.units import USAGE_UNITS, currencies_of, unit_of
 from onrisk.book.schemas import INPUT_TABLES
 from onrisk.book.settings_file import load_settings, parse_settings
@@ -25,6 +24,7 @@ _OPEN_SETTINGS = {
     "decimal_mark": '"."  # or ","',
     "encoding": '"cp1252"',
     "sheet": '"Sheet1"',
+    "term_unit": '"years"  # or "months"',
     "repeats": '"latest"  # or "add"',
 }
 
@@ -86,9 +86,9 @@ def _render(surveys: list[Survey], given: Settings) -> str:
     if any(survey.rows_are_versions for survey in surveys):
         lines += ["[cleaning]", 'claim_rows = "versions"', ""]
     if segments := [name for survey in surveys for name in survey.segments]:
-        lines += ["[reporting]", f"by = {_toml(segments)}", ""]
+        lines += ["[reporting]", f"by = {quoted(segments)}", ""]
     if components := powertrain_components(surveys):
-        lines += ["[components]", f"powertrain = {_toml(components)}", ""]
+        lines += ["[components]", f"powertrain = {quoted(components)}", ""]
     if everywhere := given.reading.model_dump(exclude_defaults=True, exclude={*INPUT_TABLES}):
         lines += ["[reading]", *_assignments(everywhere), ""]
     for name, source in given.sources.items():
@@ -96,8 +96,7 @@ def _render(surveys: list[Survey], given: Settings) -> str:
         values |= {f"reading.{key}": value for key, value in values.pop("reading", {}).items()}
         lines += [f"[sources.{_key(name)}]", *_assignments(values), ""]
     for survey in surveys:
-        if patterns := survey.located.patterns:
-            lines += [f"[sources.{survey.name}]", f"file = {_one_or_list(patterns)}", ""]
+        lines += _source_lines(survey)
         lines += [*_reading_lines(survey, given), *_column_lines(survey), *_value_lines(survey)]
     return "\n".join(lines)
 
@@ -109,11 +108,11 @@ def _book_lines(surveys: list[Survey]) -> list[str]:
     codes = frozenset.intersection(*currencies) if currencies else frozenset()
     return [
         "# A label for amounts.",
-        f"currency = {_toml(min(codes).upper())}" if len(codes) == 1 else '# currency = "EUR"',
+        f"currency = {quoted(min(codes).upper())}" if len(codes) == 1 else '# currency = "EUR"',
         "# What odometers and limits count: km, mi or h.",
-        f"usage_unit = {_toml(min(units))}" if len(units) == 1 else '# usage_unit = "km"',
+        f"usage_unit = {quoted(min(units))}" if len(units) == 1 else '# usage_unit = "km"',
         "# Rating factors: the columns of contracts that bear on risk, text or numeric.",
-        f"# factors = {_toml([name for survey in surveys for name in survey.factors])}",
+        f"# factors = {quoted([name for survey in surveys for name in survey.factors])}",
         f"# {Settings.model_fields['data_through'].description}",
         "# data_through = 2023-12-31",
     ]
@@ -128,8 +127,20 @@ def _section_lines(section: str, **examples: float | None) -> list[str]:
     return [*lines, ""]
 
 
+def _source_lines(survey: Survey) -> list[str]:
+    located = survey.located
+    lines = [f"file = {_one_or_list(located.patterns)}"] if located.patterns else []
+    if located.undecided:
+        lines += [
+            f"# These may be {survey.name} too. Each draws a warning while it is listed here.",
+            f"undecided = {quoted(located.undecided)}",
+        ]
+    return [f"[sources.{survey.name}]", *lines, ""] if lines else []
+
+
 def _reading_lines(survey: Survey, given: Settings) -> list[str]:
     settled = {"sheet": survey.located.sheet, "repeats": survey.repeats}
+    settled["only_product"] = survey.only_product
     settled |= getattr(given.reading, survey.name).model_dump(exclude_defaults=True)
     lines = _assignments(settled)
     asked = [
@@ -150,10 +161,10 @@ def _column_lines(survey: Survey) -> list[str]:
     for name, headers in survey.columns.items():
         lines.append(f"{name} = {_one_or_list(headers)}{meanings.get(name, '')}")
     for name, headers in survey.undecided.items():
-        options = " or ".join(map(_toml, headers)) or '"its header"'
+        options = " or ".join(map(quoted, headers)) or '"its header"'
         lines.append(f"# {name} = {options}{meanings[name]}")
     if survey.spare:
-        lines.append(f"# Headers not matched: {', '.join(map(_toml, survey.spare))}")
+        lines.append(f"# Headers not matched: {', '.join(map(quoted, survey.spare))}")
     return [*lines, ""]
 
 
@@ -162,9 +173,9 @@ def _value_lines(survey: Survey) -> Iterator[str]:
         guessed, unknown = survey.values.get(column.name, {}), survey.unknown.get(column.name, [])
         if guessed or unknown:
             yield f"[values.{survey.name}.{column.name}]"
-            yield from (f"{choice} = {_toml(words)}" for choice, words in guessed.items())
+            yield from (f"{choice} = {quoted(words)}" for choice, words in guessed.items())
             if unknown:
-                yield f"# Not known: {', '.join(map(_toml, unknown))}. Put each under its meaning."
+                yield f"# Not known: {', '.join(map(quoted, unknown))}. Put each under its meaning."
                 yield from (
                     f"# {choice} = []" for choice in column.choices if choice not in guessed
                 )
@@ -172,17 +183,12 @@ def _value_lines(survey: Survey) -> Iterator[str]:
 
 
 def _assignments(values: Mapping[str, object]) -> list[str]:
-    return [f"{name} = {_toml(value)}" for name, value in values.items() if value is not None]
+    return [f"{name} = {quoted(value)}" for name, value in values.items() if value is not None]
 
 
 def _one_or_list(texts: Sequence[str]) -> str:
-    return _toml(texts[0] if len(texts) == 1 else texts)
+    return quoted(texts[0] if len(texts) == 1 else texts)
 
 
 def _key(name: str) -> str:
-    return name if name.isascii() else _toml(name)
-
-
-def _toml(value: object) -> str:
-    """Text, numbers and lists of them are written as in JSON."""
-    return json.dumps(value, ensure_ascii=False)
+    return name if name.isascii() else quoted(name)

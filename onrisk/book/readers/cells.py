@@ -1,5 +1,6 @@
 """A column of a user's file, held as its distinct cells so that each is parsed only once."""
 
+import json
 import re
 import unicodedata
 from collections import defaultdict
@@ -48,6 +49,11 @@ def likeness(name: str) -> str:
 def shown(text: str) -> str:
     text = text.replace(STORED, "")
     return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def quoted(value: object) -> str:
+    """As it is written in onrisk.toml, where text, numbers and lists of them look as in JSON."""
+    return json.dumps(value, ensure_ascii=False)
 
 
 def count(number: int, noun: str) -> str:

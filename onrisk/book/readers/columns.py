@@ -10,6 +10,7 @@ from onrisk.book.readers.grid import TextGrid
 from onrisk.book.readers.ids import read_ids
 from onrisk.book.readers.labels import read_choices, read_text
 from onrisk.book.readers.numbers import Numbers, plain
+from onrisk.book.readers.units import unit_of
 from onrisk.book.schemas import TERMS
 from onrisk.errors import BookError
 from onrisk.settings.reading import FileSettings
@@ -55,6 +56,7 @@ class Parser:
         self.table, self.section = table, f"reading.{table}"
         self.dates: dict[FileColumn, Dates] = {}
         self.numbers: dict[FileColumn, Numbers] = {}
+        self.warnings: list[str] = []
 
     def parse(
         self,
@@ -88,6 +90,15 @@ class Parser:
         return Conventions(
             frozenset(order for dates in self.dates.values() for order in dates.proofs),
             frozenset(mark for numbers in self.numbers.values() for mark in numbers.proofs),
+        )
+
+    def names_usage_unit(self) -> bool:
+        """Whether a setting, a header or any cell gives the unit of the file's usage."""
+        return bool(self.options.usage_unit) or any(
+            quantities.header_unit(source.label, "usage")
+            or any(number and unit_of(number.label) for number in numbers.parsed.values())
+            for source, numbers in self.numbers.items()
+            if source.column.type == "usage"
         )
 
     def _survey(self, source: FileColumn, is_factor: bool) -> None:
@@ -126,8 +137,14 @@ class Parser:
         elif column.name == "wait_days":
             quantities.read_measure(numbers, mark, "days", "days")
         else:
-            unit = quantities.header_unit(source.label, kind) or "months"
-            quantities.read_measure(numbers, mark, unit, "months")
+            unit = quantities.header_unit(source.label, kind) or self.options.term_unit
+            quantities.read_measure(numbers, mark, unit or "months", "months")
+            if column.name == "term_months" and not unit and quantities.may_be_years(numbers):
+                question = (
+                    f"no term is over {quantities.MOST_YEARS}, and they are read as months. Are "
+                    f'they in years? Set term_unit = "years" or "months" under [{self.section}].'
+                )
+                self.warnings.append(source.cells.say(question))
 
     def _read_usage(self, source: FileColumn, mark: str | None) -> None:
         name, target = source.column.name, self.settings.usage_unit

@@ -43,7 +43,7 @@ _NAMED = (
     re.compile(r"(?P<y>\d{4})\W?(?P<m>[a-z]{3,})\W{0,2}(?P<d>\d\d?)"),
 )
 # What databases and spreadsheets write for "no date".
-_NO_DATE = (
+NO_DATE = (
     r"^\x01?(?:[0 ./:-]+|(?:(?:0001|1753|1900)-?01-?01|1899-12-3[01]|9999-?12-?31"
     r"|0?[01][./-]0?[01][./-](?:0001|1753|1900)|(?:3[01][./-]12|12[./-]3[01])[./-](?:1899|9999))"
     r"(?:[ T].*)?)$"
@@ -60,7 +60,7 @@ def parse_date(text: str, epoch: int = 1900) -> Readings:
     text = fold(text).lstrip(STORED + "'")
     if not text.isascii():
         text = re.sub("[年月년월–]", "-", text).replace("日", "").replace("일", "")
-        text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", text))
+        text = _without_accents(text)
     text = _WEEKDAY.sub("", _TIME.sub("", text))
     if serial := re.fullmatch(r"(\d{5})(?:[.,]\d+)?", text, re.ASCII):
         days = int(serial[1])
@@ -82,6 +82,15 @@ def _numeric(first: str, second: str, third: str) -> Readings:
         return _valid(fixed=(first, second, third))
     orders = {"dmy": (third, second, first), "mdy": (third, first, second)}
     return _valid(**orders, **({"ymd": (first, second, third)} if len(third) <= 2 else {}))
+
+
+def is_month_name(word: str) -> bool:
+    """Whether a word in lower case is a month's name, or its first three letters or more."""
+    return len(word) > 2 and _month(_without_accents(word)) != "0"
+
+
+def _without_accents(text: str) -> str:
+    return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", text))
 
 
 def _month(name: str) -> str:
@@ -108,7 +117,7 @@ class Dates:
     def __init__(self, cells: Cells, epoch: int) -> None:
         self.cells, self.epoch = cells, epoch
         cells.blank(MISSING)
-        for index, _ in cells.matching(_NO_DATE):
+        for index, _ in cells.matching(NO_DATE):
             cells.put(index, None, "read as blank, being a placeholder for no date")
         # Time stamps are all distinct; the days that they fall on are few.
         days = replaced(pc.replace_substring_regex(cells.texts, _ISO_TIME, r"\1"), cells.changes)

@@ -14,6 +14,8 @@ from onrisk.errors import BookError
 
 NO_LIMIT = frozenset({"unlimited", "no limit", "unltd", "unl", "∞", "inf", "infinity"})
 UNKNOWN_ODOMETERS = (0, *(10**digits - 1 for digits in range(5, 10)))
+# No cover lasts more years than this, so a longer term is surely in months.
+MOST_YEARS = 10
 _SCALED = re.compile(r"(?<![\d,.])000s?\b|\b(?:thousands?|millions?|cents|pence|k(?:eur|usd|€))\b")
 
 
@@ -179,6 +181,14 @@ def read_measure(
             converted[source] += 1
     mostly = 2 * converted.total() > len(cells.distinct().drop_null())
     return min(converted) if mostly else None
+
+
+def may_be_years(terms: Numbers) -> bool:
+    """Whether terms that were read as months are all short, and nothing names their unit."""
+    months = [Decimal(text) for text in terms.cells.distinct().drop_null().to_pylist()]
+    has_unit = "month" in fold(terms.cells.header)
+    has_unit |= any(number and number.label for number in terms.parsed.values())
+    return bool(months) and max(months) <= MOST_YEARS and not has_unit
 
 
 def header_unit(label: str, kind: str) -> str | None:

@@ -10,14 +10,26 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from onrisk.book.readers.cells import BLANKS, STORED, Cells, as_flags, count, replaced, shown, tidy
+from onrisk.book.readers.amounts import choice_of_amounts
+from onrisk.book.readers.cells import (
+    BLANKS,
+    STORED,
+    Cells,
+    as_flags,
+    count,
+    replaced,
+    shown,
+    tidy,
+)
 from onrisk.book.readers.columns import Conventions, FileColumn, Parser
 from onrisk.book.readers.formats import file_bytes, options_for, read_grid
 from onrisk.book.readers.grid import TextGrid
 from onrisk.book.readers.headers import Wanted, key, label_of, split_label
 from onrisk.book.readers.layout import drop_non_data
-from onrisk.book.readers.unused import WITHOUT, unused_warnings
-from onrisk.book.schemas import CONTRACTS
+from onrisk.book.readers.omissions import WITHOUT
+from onrisk.book.readers.quantities import header_unit
+from onrisk.book.readers.vocabulary import meanings
+from onrisk.book.schemas import CONTRACTS, ODOMETER_UNIT
 from onrisk.errors import BookError
 from onrisk.settings.reading import FileSettings
 from onrisk.settings.root import Settings, carried_columns
@@ -37,11 +49,13 @@ class Extract:
 
     rows: pa.Table
     notes: tuple[str, ...]
-    # Of unused columns that look as if they would change the figures.
     warnings: tuple[str, ...]
+    # By header, the cells of each column that is neither read nor ignored.
+    unread: dict[str, pa.Array]
     # For each column, the headers sought for it that the file has.
     headers: dict[str, frozenset[str]]
     conventions: Conventions
+    names_its_unit: bool
 
 
 def read_table(
@@ -77,7 +91,13 @@ def read_table(
     try:
         units = drop_non_data(grid, wanted, {column: at[0] for column, at in places.items()})
         misaligned = _clear_misaligned(grid)
-        sources = _sources(grid, wanted, places, units)
+        unit_places = _unit_places(grid, wanted, places)
+        known_units = meanings(ODOMETER_UNIT, settings.values.get(table.name, {}))
+        labelled = {
+            name: _with_units(grid.columns[places[name][0]], grid.columns[at], known_units)
+            for name, at in unit_places.items()
+        }
+        sources = _sources(grid, wanted, places, units, labelled)
         factors = {column.name for column in wanted.columns} - (set(table.names) - {"model_year"})
         parser.parse(sources, factors, known_ids or {})
     except BookError as error:
@@ -85,6 +105,17 @@ def read_table(
     if problems:
         raise BookError(*problems)
     values = {name: _values([s for s in sources if s.column.name == name]) for name in places}
+    if table is CONTRACTS and options.only_product:
+        values.setdefault("product", pa.repeat(options.only_product, len(grid.rows)))
+    used, ignored = (
+        {*chain(*places.values(), unit_places.values())},
+        {"", *map(key, wanted.ignored)},
+    )
+    unread = {
+        tidy(header): grid.columns[place]
+        for place, header in enumerate(grid.header)
+        if place not in used and key(header) not in ignored
+    }
     unreadable = _unreadable(sources, misaligned, len(grid.rows))
     other = _other(grid, places)
     rows = pa.table(
@@ -93,9 +124,11 @@ def read_table(
     return Extract(
         rows,
         (*grid.notes, *(note for source in sources for note in source.cells.notes())),
-        tuple(unused_warnings(grid, wanted, places)),
+        tuple(parser.warnings),
+        unread,
         {column: frozenset(found) for column, found in wanted.matches(grid.header).items()},
         parser.proven(),
+        parser.names_usage_unit(),
     )
 
 
@@ -106,14 +139,14 @@ def wanted_columns(table: Table, settings: Settings, one_of_many: bool = False) 
         for name in dict.fromkeys(names)
         if name not in table.names
     ]
+    options = options_for(table.name, settings)
     # A rating factor must be there, though the schema can do without it.
-    own = (
-        replace(c, required=True) if c.name == "model_year" and c.name in names else c
-        for c in table.columns
-    )
+    required = {"model_year": "model_year" in names}
+    if table.name == CONTRACTS.name and options.only_product:
+        required["product"] = False
+    own = (replace(c, required=required.get(c.name, c.required)) for c in table.columns)
     mapped = settings.columns.get(table.name, {})
-    ignored = options_for(table.name, settings).ignore or ()
-    return Wanted(table.name, (*own, *factors), mapped, ignored, one_of_many)
+    return Wanted(table.name, (*own, *factors), mapped, options.ignore or (), one_of_many)
 
 
 def _place_columns(grid: TextGrid, wanted: Wanted) -> tuple[dict[str, list[int]], list[str]]:
@@ -139,7 +172,8 @@ def _place_columns(grid: TextGrid, wanted: Wanted) -> tuple[dict[str, list[int]]
         # Of several files, each need not have all that the settings name.
         needed = 0 if wanted.one_of_many else len(own) if column.type == "money" else bool(own)
         if len(found) < max(needed, column.required and column.alternative not in matches):
-            absent.append(f"{where}: {wanted.absent(name, grid.header)}")
+            choice = choice_of_amounts(grid, wanted) if name == "amount" and not own else None
+            absent.append(f"{where}: {choice or wanted.absent(name, grid.header)}")
         elif name in suggested and name not in WITHOUT:
             grid.notes.append(f"{where}: {wanted.absent(name, grid.header)}")
     if absent:
@@ -164,16 +198,19 @@ def _clear_misaligned(grid: TextGrid) -> dict[int, str]:
 
 
 def _sources(
-    grid: TextGrid, wanted: Wanted, places: Mapping[str, list[int]], units: Mapping[int, str]
+    grid: TextGrid,
+    wanted: Wanted,
+    places: Mapping[str, list[int]],
+    units: Mapping[int, str],
+    labelled: Mapping[str, pa.Array],
 ) -> list[FileColumn]:
+    """`units` are those of a row of units, and `labelled` has usage with its unit in each cell."""
     sources = []
     for column in wanted.columns:
-        listed = wanted.mapped.get(column.name)
-        minus = {key(own) for own in listed or () if isinstance(listed, list) and own[:1] == "-"}
+        parts = wanted.mapped.get(column.name)
+        minus = {key(own) for own in parts or () if isinstance(parts, list) and own[:1] == "-"}
         for place in places.get(column.name, ()):
-            header, texts = tidy(grid.header[place]), grid.columns[place]
-            if column.type == "usage":
-                texts = _with_units(texts, column.name, grid)
+            header, texts = tidy(grid.header[place]), labelled.get(column.name, grid.columns[place])
             label = units.get(place) or label_of(header)
             negated = column.type == "money" and bool(minus & {key(header), split_label(header)[0]})
             cells = Cells(grid.name, header, texts, grid.rows)
@@ -199,15 +236,34 @@ def _values(parts: list[FileColumn]) -> pa.Array:
     return pc.if_else(blank | unread, None, text)
 
 
-def _with_units(cells: pa.Array, name: str, grid: TextGrid) -> pa.Array:
-    """Write beside each number the unit that a column such as `odometer_unit` gives it."""
+def _unit_places(grid: TextGrid, wanted: Wanted, places: Mapping[str, list[int]]) -> dict[str, int]:
+    """For each column of usage, the place of the column that gives its unit row by row.
+
+    That is its own, such as `term_usage_unit`, or else `odometer_unit`. A limit whose header names
+    a unit, such as "Term Miles", does not borrow the odometer's.
+    """
     headers = [key(cell).removesuffix("s") for cell in grid.header]
-    stems = (key(name), "odometer" if name == "sale_odometer" else "usage", "usage", "distance")
-    for header in (f"{stem}{word}" for stem in stems for word in ("unit", "uom")):
-        if header in headers:
-            labelled = pc.binary_join_element_wise(cells, grid.columns[headers.index(header)], " ")
-            return pc.if_else(pc.match_substring_regex(cells, r"\d\s*$"), labelled, cells)
-    return cells
+    found = {}
+    for name in (c.name for c in wanted.columns if c.type == "usage" and c.name in places):
+        is_reading = name in ("odometer", "sale_odometer")
+        stems = (key(name), "odometer" if is_reading else "usage", "usage", "distance")
+        sought = (f"{stem}{word}" for stem in stems for word in ("unit", "uom"))
+        at = [headers.index(header) for header in sought if header in headers]
+        if is_reading or not header_unit(label_of(grid.header[places[name][0]]), "usage"):
+            at += places.get(ODOMETER_UNIT.name, ())
+        if at:
+            found[name] = at[0]
+    return found
+
+
+def _with_units(cells: pa.Array, units: pa.Array, known: Mapping[str, str]) -> pa.Array:
+    """Write beside each number its unit. `known` gives the unit that each word stands for."""
+    words = units.dictionary_encode()
+    spelt = [known.get(key(word), word) for word in words.dictionary.to_pylist()]
+    labelled = pc.binary_join_element_wise(
+        cells, pa.array(spelt, pa.string()).take(words.indices), " "
+    )
+    return pc.if_else(pc.match_substring_regex(cells, r"\d\s*$"), labelled, cells)
 
 
 def _unreadable(

@@ -46,7 +46,7 @@ _LIKELY = {
     "start_date": ("start,cover start,coverage start,contract start,policy start,begin/date,",),
     "end_date": (
         f"end,expiry,expiration,expire,expires,exp/{_ON}",
-        "cover,coverage,contract,policy/end,end date,expiry,expiry date,expiration date",
+        "cover,coverage,contract,policy,warranty/end,end date,expiry,expiry date,expiration date",
         "expiry,expiration,expires,valid to,valid until/",
     ),
     "end_odometer": (f"end,ending,expiry,expiration,expire,exp/{_ODOMETER}",),
@@ -58,7 +58,7 @@ _LIKELY = {
     "paid_date": (f"paid,payment,pay,settled,settlement,check,cheque/{_ON}",),
     "date": (f"reading,read,odometer,inspection/{_ON}",),
     "amount": (f"claim,paid,net,approved,authorized,authorised,total,total claim/{_MONEY}",),
-    "invoiced": (f"invoice,invoiced,billed,gross/{_MONEY}",),
+    "invoiced": (f"invoice,invoiced,billed/{_MONEY}",),
     "premium": ("written,gross,net,contract,gross written/premium,price", "gwp,premium/,amount"),
     "odometer": (
         f"{_ODOMETER}/,reading,at loss,at failure,at claim,at repair",
@@ -99,7 +99,7 @@ _POSSIBLE = {
     "loss_date": ("claim,ro,ro open,repair order,job/date", "date/"),
     "report_date": (f"claim,open,opened,submitted,claim open/{_ON}",),
     "date": ("service,visit/date",),
-    "amount": ("amt,cost,paid,total,incurred,payment/", "repair/cost"),
+    "amount": ("amt,cost,paid,total,incurred,payment/", "repair/cost", f"gross/{_MONEY}"),
     "premium": ("retail,customer,sale,selling,purchase,/price", "dealer/cost"),
     "component": ("failure,repair,labor op,labour op/category,group,code", "system/"),
     "claim_limit": ("liability/limit,cap",),

@@ -1,6 +1,6 @@
 """The trade's usual words for each choice of a column, and the user's own."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from onrisk.book.readers.headers import key
 from onrisk.tables import Column
@@ -37,6 +37,47 @@ _USUAL_WORDS = {
         "change": "changed, endorsement, endorse, amendment, amend, adjustment, correction, "
         "upgrade, mta",
     },
+    "odometer_unit": {
+        "km": "k, kms, kilometre, kilometres, kilometer, kilometers",
+        "mi": "m, mile, miles, mls",
+        "h": "hr, hrs, hour, hours",
+    },
+}
+# Codes, and words of other languages. `init` proposes them, and the reader never assumes them.
+# A single letter is never here: P may be paid or pending, and C cancel or change.
+_GUESSES = {
+    "status": {
+        "paid": "pd, pay, pai, clsd, bezahlt, ausgezahlt, payé, réglé, pagado, pagato, betaald",
+        "open": "opn, pend, pnd, os, hold, offen, ouvert, en cours, abierto, pendiente, aperto",
+        "approved": "app, appr, apr, aprv, auth, aut, genehmigt, accepté, aprobado, approvato",
+        "denied": "dny, den, dnd, dec, decl, dcl, rej, rjt, rjct, abgelehnt, refusé, rejeté, "
+        "rechazado, denegado, respinto, afgewezen",
+        "void": "vd, voi, can, canc, cxl, storniert, storno, annulé, anulado, annullato",
+    },
+    "claim_type": {
+        "covered": "war, warr, wty, cov, std, garantie, garantía, garanzia",
+        "goodwill": "gw, gdw, gwl, exg, geste commercial",
+        "campaign": "rcl, camp, cmp, rückruf, rappel, campaña, richiamo",
+        "recovery": "recov, subro, regress, recours, recobro, recupero, verhaal",
+    },
+    "transaction": {
+        "new": "nw, nbs, iss, add, neu, neugeschäft, nouveau, alta, nuovo",
+        "cancel": "cn, cx, cnl, cncl, storno, kündigung, résiliation, annulation, baja, "
+        "storniert, gekündigt, résilié, annulé, cancelado, anulado, annullato, geannuleerd",
+        "reinstate": "ri, rs, rei, rst, reinst, wiederinkraftsetzung, remise en vigueur",
+        "transfer": "tr, tf, trf, tfr, xfr, übertragung, transfert",
+        "change": "ch, chg, end, endt, amd, adj, änderung, avenant",
+    },
+}
+_GUESSED = {
+    name: {key(word): choice for choice, words in choices.items() for word in words.split(",")}
+    for name, choices in _GUESSES.items()
+}
+# The choices that change a figure, where the others leave a row as it would be read anyway.
+_TELLING = {
+    "status": {"denied", "void"},
+    "claim_type": {"goodwill", "campaign", "recovery"},
+    "transaction": {"cancel", "reinstate"},
 }
 
 
@@ -49,6 +90,21 @@ def meanings(column: Column, values: Mapping[str, Mapping[str, list[str]]]) -> d
         own = values.get(name, {})
         known |= {key(word): choice for choice, words in own.items() for word in words}
     return known
+
+
+def guess_meaning(column: Column, word: str) -> str | None:
+    """The choice that a word stands for, as a usual word or by a guess."""
+    return meanings(column, {}).get(key(word)) or _GUESSED.get(column.name, {}).get(key(word))
+
+
+def telling_words(column: Column, words: Iterable[str]) -> list[str]:
+    """Those of the words that would change a figure if they were read as that column.
+
+    A guess at a short code is no evidence: RI may be a reinstatement, or Rhode Island.
+    """
+    known, telling = meanings(column, {}), _TELLING.get(column.name, ())
+    sure = (word for word in words if len(word) > 3 or key(word) in known)
+    return sorted(word for word in sure if guess_meaning(column, word) in telling)
 
 
 def value_problems(name: str, column: Column, own: Mapping[str, list[str]]) -> list[str]:

@@ -5,6 +5,8 @@ import posixpath
 import re
 import zipfile
 import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import date
 from xml.etree import ElementTree
 
@@ -13,10 +15,11 @@ import pyarrow as pa
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
 from onrisk.book.readers import limits
-from onrisk.book.readers.cells import STORED
+from onrisk.book.readers.cells import STORED, quoted
 from onrisk.book.readers.grid import TextGrid
 from onrisk.book.readers.headers import SEARCHED_ROWS, Wanted, key
-from onrisk.errors import BookError
+from onrisk.book.readers.series import series_of
+from onrisk.errors import BookError, listed
 from onrisk.settings.reading import FileSettings
 
 _DAMAGE = (
@@ -29,9 +32,36 @@ _ERROR = re.compile(rb' t="e"[^>]*(?<!/)>')
 _NO_RESULT = re.compile(rb"f>(?:<(?:\w+:)?v ?/>|<(?:\w+:)?v></(?:\w+:)?v>)?</(?:\w+:)?c>")
 
 
+class Sheet(bytes):
+    """A workbook's bytes, standing for its `own` one of the several `sheets` that hold a table."""
+
+    own: str
+    sheets: Sequence[str]
+
+
 def read_workbook(data: bytes, name: str, wanted: Wanted, options: FileSettings) -> TextGrid:
+    with _damage_named(name):
+        book = _Workbook(data, name)
+        if isinstance(data, Sheet):
+            return book.read(data.own, data.sheets, wanted, options)
+        title, *others = book.choose(wanted, options)
+        if others:
+            raise BookError(
+                f"{name}: the sheets {listed(map(repr, (title, *others)))} each hold the table. "
+                f"Set sheet under [reading.{wanted.table}] to one, or save each as a file."
+            )
+        return book.read(title, [title], wanted, options)
+
+
+def sheets_to_read(data: bytes, name: str, wanted: Wanted, options: FileSettings) -> list[str]:
+    with _damage_named(name):
+        return _Workbook(data, name).choose(wanted, options)
+
+
+@contextmanager
+def _damage_named(name: str) -> Iterator[None]:
     try:
-        return _Workbook(data, name).read(wanted, options)
+        yield
     except _DAMAGE as error:
         raise BookError(
             f"{name} is damaged, or is not an Excel workbook ({error}). Save it again as .xlsx."
@@ -55,9 +85,13 @@ class _Workbook:
         flags = [node.get("date1904") for node in index.iterfind("{*}workbookPr")]
         self.date_system = 1904 if {"1", "true"} & set(flags) else 1900
         self.book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        self._opened: dict[str, CalamineSheet] = {}
 
-    def read(self, wanted: Wanted, options: FileSettings) -> TextGrid:
-        title, sheet, index = self._choose(wanted, options)
+    def read(
+        self, title: str, chosen: Sequence[str], wanted: Wanted, options: FileSettings
+    ) -> TextGrid:
+        """Read one of the sheets that were `chosen`."""
+        sheet, index = self._sheet(title), self._header(title, wanted, options)[0]
         rows = sheet.to_python(skip_empty_area=False)
         if index >= len(rows):
             raise BookError(f"{self.name}: the sheet {title!r} is empty from row {index + 1} on.")
@@ -79,40 +113,64 @@ class _Workbook:
         ]
         grid = TextGrid(self.name, header, index + 1, columns, np.arange(len(body)) + index + 2)
         grid.date_system = self.date_system
-        if others := [repr(other) for other in self.paths if other != title]:
+        if others := [repr(other) for other in self.paths if other not in chosen]:
             grid.notes.append(f"{self.name}: read the sheet {title!r}, not {', '.join(others)}.")
         grid.note_titles([[_as_text(cell) for cell in row] for row in rows[:index]])
         return grid
 
-    def _choose(self, wanted: Wanted, options: FileSettings) -> tuple[str, CalamineSheet, int]:
-        """The sheet that holds the table, and the index of its header."""
-        setting = f"sheet under [reading.{wanted.table}]"
-        titles = [t for t in self.paths if options.sheet is None or t == options.sheet]
-        titles = titles or [t for t in self.paths if key(t) == key(options.sheet or "")]
-        if not titles:
-            raise BookError(
-                f"{self.name} has no sheet {options.sheet!r}. Set {setting} to one of "
-                f"{', '.join(map(repr, self.paths))}."
-            )
+    def choose(self, wanted: Wanted, options: FileSettings) -> list[str]:
+        """The sheets that are named, or else the one that holds the table, or else its series."""
+        if options.sheet is not None:
+            named = [options.sheet] if isinstance(options.sheet, str) else options.sheet
+            return list(dict.fromkeys(self._title(name, wanted) for name in named))
+        if len(self.paths) == 1:
+            return list(self.paths)
         visible = {
             s.name for s in self.book.sheets_metadata if s.visible == SheetVisibleEnum.Visible
         }
-        sheets, ranks = {}, {}
-        for title in titles:
-            sheet = self._open(title)
-            top = sheet.to_python(skip_empty_area=False, nrows=options.header_row or SEARCHED_ROWS)
-            rows = [[_as_text(cell) for cell in row[: limits.MAX_COLUMNS]] for row in top]
-            index = options.header_row - 1 if options.header_row else wanted.find_header(rows)
-            fit = wanted.fit(rows[index] if index < len(rows) else [])
-            sheets[title] = sheet, index
-            ranks[title] = (True, title in visible, 0) if fit[0] else fit
-        best = [title for title in titles if ranks[title] == max(ranks.values())]
-        if len(best) > 1 and ranks[best[0]][0]:
+        headers = {title: self._header(title, wanted, options)[1] for title in self.paths}
+        fits = {title: wanted.fit(header) for title, header in headers.items()}
+        ranks = {t: (True, t in visible, 0) if fit[0] else fit for t, fit in fits.items()}
+        best = [title for title in ranks if ranks[title] == max(ranks.values())]
+        is_complete, series = ranks[best[0]][0], series_of(best[0])
+        if not is_complete:
+            best = [title for title in best if headers[title] == headers[best[0]]]
+        if any(series_of(title) != series for title in best):
+            if not is_complete:
+                return best[:1]
+            # "Paid" beside "Denied", or "All" beside the years, may not be meant to be added up.
             raise BookError(
-                f"{self.name}: the sheets {' and '.join(map(repr, best))} each hold a "
-                f"{wanted.table} table. Put all its rows on one sheet, and set {setting}."
+                f"{self.name}: the sheets {listed(map(repr, best))} each hold a {wanted.table} "
+                f"table. Set sheet under [reading.{wanted.table}] to the one to read or, to stack "
+                f"them, to {quoted(best)}."
             )
-        return best[0], *sheets[best[0]]
+        if len(best) == 1 and series:
+            return best
+        # A year whose header has changed must stop the reading, and not drop out of it.
+        alike = (t for t in fits if t in visible and series_of(t) == series and fits[t][1] > 1)
+        return sorted({*best, *alike}, key=list(self.paths).index)
+
+    def _title(self, name: str, wanted: Wanted) -> str:
+        alike = (title for title in self.paths if key(title) == key(name))
+        if title := name if name in self.paths else next(alike, None):
+            return title
+        raise BookError(
+            f"{self.name} has no sheet {name!r}. Set sheet under [reading.{wanted.table}] to one "
+            f"of {', '.join(map(repr, self.paths))}."
+        )
+
+    def _header(self, title: str, wanted: Wanted, options: FileSettings) -> tuple[int, list[str]]:
+        """The index of a sheet's header, and its cells."""
+        searched = options.header_row or SEARCHED_ROWS
+        top = self._sheet(title).to_python(skip_empty_area=False, nrows=searched)
+        rows = [[_as_text(cell) for cell in row[: limits.MAX_COLUMNS]] for row in top]
+        index = options.header_row - 1 if options.header_row else wanted.find_header(rows)
+        return index, rows[index] if index < len(rows) else []
+
+    def _sheet(self, title: str) -> CalamineSheet:
+        if title not in self._opened:
+            self._opened[title] = self._open(title)
+        return self._opened[title]
 
     def _open(self, title: str) -> CalamineSheet:
         """Calamine lays a sheet out in full, so one far-off cell could take all the memory."""

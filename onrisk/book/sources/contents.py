@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 
 from onrisk.book.readers.formats import options_for, read_grid
 from onrisk.book.readers.headers import Wanted
+from onrisk.book.readers.sheets import each_sheet
 from onrisk.book.readers.table import wanted_columns
 from onrisk.book.schemas import INPUT_TABLES
 from onrisk.book.sources.database import answer_file
@@ -45,7 +46,8 @@ def contents_of(origin: Origin, answers: Path, settings: Settings) -> TableFiles
     stated, sources = getattr(settings.reading, origin.table), {}
     for name, files in found.items():
         own = options_for(name, settings)
-        grids = [read_grid(file.read(), file.name, any_table(name), own) for file in files]
+        sheets = each_sheet({file.name: file.read for file in files}, any_table(name), own)
+        grids = [read_grid(read(), file, any_table(name), own) for file, read in sheets.items()]
         sources[name] = Source(grids, own)
     meanings = {name: _repeats(name, origin.table, settings) for name in sources}
     with opened_sql(sql_text(origin.sql), origin.sql.name, sources) as query:

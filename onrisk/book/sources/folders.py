@@ -8,8 +8,8 @@ from itertools import combinations
 
 from onrisk.book.readers.cells import count, shown
 from onrisk.book.readers.columns import Conventions
+from onrisk.book.readers.omissions import WITHOUT
 from onrisk.book.readers.table import Extract, read_table, wanted_columns
-from onrisk.book.readers.unused import WITHOUT
 from onrisk.book.sources.contents import Contents
 from onrisk.errors import BookError, listed
 from onrisk.settings.reading import FileSettings

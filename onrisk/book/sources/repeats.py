@@ -51,6 +51,8 @@ def settle_repeats(
     # Rows that are versions within a file are versions across files, in order of their dates.
     if repeats == "add" or (table == "claims" and settings.cleaning.claim_rows == "versions"):
         return added, ()
+    if table == "claims" and not rows["as_at_date"].null_count:
+        return added, ()
     recurring = _recurring(rows, table)
     if not len(recurring):
         return added, ()

@@ -40,7 +40,7 @@ def test_the_table_is_found_among_sheets_titles_and_totals(read, workbook, date_
     assert "read the sheet 'Data'" in extract.notes[0]
 
 
-def test_two_sheets_of_claims_need_a_choice(read, workbook):
+def test_one_of_two_sheets_of_claims_can_be_chosen(read, workbook):
     content = workbook({"2020": [HEADER, CLAIM], "2021": [HEADER, CLAIM, CLAIM]})
     with pytest.raises(BookError, match=r"'2020' and '2021'.*sheet under \[reading.claims\]"):
         read(content)
