@@ -44,5 +44,7 @@ def divide(
 
 def rounded(values: ArrayLike, bits: int) -> Floats:
     """To so many significant bits, which makes them far smaller to store. Sums stay in double."""
-    fractions, exponents = np.frexp(np.asarray(values, float))
-    return np.ldexp(np.rint(fractions * 2**bits), exponents - bits)
+    dropped = 53 - bits
+    whole = np.asarray(values, float).view(np.uint64) + np.uint64(1 << (dropped - 1))
+    whole &= ~np.uint64((1 << dropped) - 1)
+    return whole.view(float)

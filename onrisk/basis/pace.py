@@ -1,6 +1,7 @@
 """How the pace of driving varies between vehicles."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -112,7 +113,13 @@ def factor_terms(design: FactorDesign, subject: str) -> list[Term]:
 
 def split_pace(values: Floats) -> tuple[Floats, float, TiltedT]:
     """The effects on the location, the scale, and the shape."""
-    return values[: -TILTS - 1], float(np.exp(values[-TILTS - 1])), TiltedT(values[-TILTS:])
+    return values[: -TILTS - 1], float(np.exp(values[-TILTS - 1])), _shape(*values[-TILTS:])
+
+
+@lru_cache(4)
+def _shape(*tilts: float) -> TiltedT:
+    """Kept for the next shard, since it has to be integrated."""
+    return TiltedT(np.array(tilts))
 
 
 @dataclass(frozen=True)
@@ -145,8 +152,12 @@ class PaceSample:
 
     def scores(self, values: Floats, weights: Floats) -> sparse.csr_array:
         """Σ weights · ∂ log density / ∂ values, a row a vehicle."""
+        return side_by_side(*self.score_blocks(values, weights))
+
+    def score_blocks(self, values: Floats, weights: Floats) -> tuple[sparse.csr_array, Floats]:
+        """The columns of `scores` for the location, and the rest."""
         location, rest = self._derivatives(values, weights)
-        return side_by_side(scale_rows(self.matrix, location), rest)
+        return scale_rows(self.matrix, location), rest
 
     def gradient(self, values: Floats, weights: Floats) -> Floats:
         """The sum of the `scores`."""

@@ -152,6 +152,13 @@ def _interpolate(
     found = np.empty((len(rows), paths))
     for place, row in enumerate(rows):
         last = read[row, -1, 0]
+        if at.shape[1] == 1 and fan.shape[2] == 1:  # every path is at the same point of its leg
+            leg, share = _leg(min(at[place, 0], last), read, row, 0)
+            known = _between(read_values, row, leg, share, 0)
+            leg, share = _leg(max(at[place, 0] - last, 0.0), fan, row, 0)
+            for path in range(paths):
+                found[place, path] = known + _between(fan_values, row, leg, share, path)
+            continue
         for path in range(paths):
             if path < at.shape[1]:
                 leg, share = _leg(min(at[place, path], last), read, row, 0)

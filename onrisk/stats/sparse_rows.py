@@ -1,5 +1,7 @@
 """Building and adding up the rows of sparse designs. SciPy does each in several passes."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
@@ -32,12 +34,41 @@ def side_by_side(*blocks: Floats | Flags | sparse.csr_array) -> sparse.csr_array
     return _matrix(starts, indices, data, width)
 
 
-def sums_of_rows(
-    matrix: sparse.csr_array, starts: Ints, rows: Ints, weights: Floats
-) -> sparse.csr_array:
-    """Row i adds up `weights[j] · matrix[rows[j]]`, for j from `starts[i]` to `starts[i + 1]`."""
-    width, by_sum = matrix.shape[1], (starts.astype(np.int64), rows.astype(np.int64), weights)
-    return _matrix(*_gustavson(*entries(matrix), width, *by_sum), width)
+class CompactRows(NamedTuple):
+    """A sparse matrix in half of SciPy's memory, for a design that a fit passes over many times.
+
+    Its `values` are in single precision, and its sums in double. Compiled loops can take it whole.
+    """
+
+    starts: Ints
+    columns: Ints
+    values: Floats
+    width: int
+
+    @classmethod
+    def of(cls, matrix: Floats | sparse.csr_array) -> "CompactRows":
+        rows = _compressed(matrix)
+        if rows.shape[1] > np.iinfo(np.uint16).max:
+            raise ValueError("the design has too many columns")
+        starts, columns = rows.indptr.astype(np.uint32), rows.indices.astype(np.uint16)
+        return cls(starts, columns, rows.data.astype(np.float32), int(rows.shape[1]))
+
+    def times(self, vector: Floats) -> Floats:
+        """`matrix @ vector`."""
+        return _times(self, np.ascontiguousarray(vector))
+
+    def total(self, weights: Floats) -> Floats:
+        """`weights @ matrix`."""
+        return _total(self, weights)
+
+    def dense_sums(self, rows: Ints, weights: Floats, groups: Ints, count: int) -> Floats:
+        """Row i of `count` adds up `weights[j] · matrix[rows[j]]`, where `groups[j]` is i."""
+        return _dense_sums(self, rows.astype(np.int64), weights, groups.astype(np.int64), count)
+
+    def sparse_sums(self, weights: Floats, groups: Ints, count: int) -> sparse.csr_array:
+        """The same for every row once, where the `groups` are in order (Gustavson's algorithm)."""
+        ends = np.cumsum(np.bincount(groups, minlength=count))
+        return _matrix(*_gustavson(self, weights, ends), self.width)
 
 
 def entries(matrix: sparse.csr_array) -> tuple[Ints, Ints, Floats]:
@@ -74,36 +105,63 @@ def _append(
     starts: Ints, columns: Ints, values: Floats, offset: int, filled: Ints, to: Ints, data: Floats
 ) -> None:
     for row in range(len(filled)):
-        place = filled[row]
-        for entry in range(starts[row], starts[row + 1]):
+        place = np.uint64(filled[row])  # an unsigned index is not tested for wrapping round
+        for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
             to[place], data[place] = columns[entry] + offset, values[entry]
-            place += 1
+            place += np.uint64(1)
         filled[row] = place
 
 
 @compiled
-def _gustavson(
-    first: Ints,
-    columns: Ints,
-    values: Floats,
-    width: int,
-    starts: Ints,
-    rows: Ints,
-    weights: Floats,
-) -> tuple[Ints, Ints, Floats]:
-    most = min((first[rows + 1] - first[rows]).sum(), width * (len(starts) - 1)) + 1
-    ends, indices, data = np.zeros(len(starts), np.int32), np.empty(most, np.int32), np.empty(most)
-    sums, last_seen, count = np.zeros(width), np.full(width, -1), 0
-    for group in range(len(starts) - 1):
-        for member in range(starts[group], starts[group + 1]):
-            row, weight = rows[member], weights[member]
+def _times(matrix: CompactRows, vector: Floats) -> Floats:
+    starts, columns, values, _ = matrix
+    products = np.empty(len(starts) - 1)
+    for row in range(len(products)):
+        total = 0.0
+        for entry in range(starts[row], starts[row + 1]):
+            total += values[entry] * vector[columns[entry]]
+        products[row] = total
+    return products
+
+
+@compiled
+def _total(matrix: CompactRows, weights: Floats) -> Floats:
+    starts, columns, values, width = matrix
+    sums = np.zeros(width)
+    for row, weight in enumerate(weights):
+        for entry in range(starts[row], starts[row + 1]):
+            sums[columns[entry]] += weight * values[entry]
+    return sums
+
+
+@compiled
+def _dense_sums(
+    matrix: CompactRows, rows: Ints, weights: Floats, groups: Ints, count: int
+) -> Floats:
+    starts, columns, values, width = matrix
+    sums = np.zeros((count, width))
+    for place, row in enumerate(rows):
+        own, weight = sums[groups[place]], weights[place]
+        for entry in range(starts[row], starts[row + 1]):
+            own[columns[entry]] += weight * values[entry]
+    return sums
+
+
+@compiled
+def _gustavson(matrix: CompactRows, weights: Floats, ends: Ints) -> tuple[Ints, Ints, Floats]:
+    first, columns, values, width = matrix
+    starts, indices = np.zeros(len(ends) + 1, np.int32), np.empty(len(values) + 1, np.int32)
+    data, sums, last_seen, count = np.empty(len(indices)), np.zeros(width), np.full(width, -1), 0
+    for group in range(len(ends)):
+        for row in range(ends[group - 1] if group else 0, ends[group]):
+            weight = weights[row]
             for entry in range(first[row], first[row + 1]):
                 column = columns[entry]
                 sums[column] += weight * values[entry]
                 indices[count] = column
                 count += last_seen[column] != group
                 last_seen[column] = group
-        for entry in range(ends[group], count):
-            data[entry], sums[indices[entry]] = sums[indices[entry]], 0.0
-        ends[group + 1] = count
-    return ends, indices[:count], data[:count]
+        for place in range(starts[group], count):
+            data[place], sums[indices[place]] = sums[indices[place]], 0.0
+        starts[group + 1] = count
+    return starts, indices[:count], data[:count]

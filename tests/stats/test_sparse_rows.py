@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from onrisk.stats.sparse_rows import indicators, side_by_side, sums_of_rows
+from onrisk.stats.sparse_rows import CompactRows, indicators, side_by_side
 
 seeds, sizes = st.integers(0, 2**32), st.integers(0, 9)
 
@@ -33,11 +33,14 @@ def test_indicators_leave_rows_empty_only_where_told():
 
 
 @given(seeds, sizes, sizes)
-def test_sums_of_rows_are_a_product_of_matrices(seed, groups, columns):
+def test_compact_rows_multiply_and_add_up_as_dense_ones_do(seed, rows, columns):
     random = np.random.default_rng(seed)
-    matrix = with_zeros(random, 6, columns)
-    starts = np.r_[0, np.cumsum(random.integers(8, size=groups))]
-    rows, weights = random.integers(6, size=starts[-1]), random.normal(size=starts[-1])
-    expected = sparse.csr_array((weights, rows, starts), (groups, 6)) @ matrix
-    sums = sums_of_rows(sparse.csr_array(matrix), starts, rows, weights)
-    assert sums.toarray() == pytest.approx(expected)
+    matrix = with_zeros(random, rows, columns).astype(np.float32).astype(float)
+    compact, weights = CompactRows.of(matrix), random.normal(size=rows)
+    vector, groups = random.normal(size=columns), np.sort(random.integers(5, size=rows))
+    assert compact.times(vector) == pytest.approx(matrix @ vector)
+    assert compact.total(weights) == pytest.approx(weights @ matrix)
+    by_group, shuffled = np.eye(5)[groups].T * weights, random.permutation(rows)
+    assert compact.sparse_sums(weights, groups, 5).toarray() == pytest.approx(by_group @ matrix)
+    sums = compact.dense_sums(shuffled, weights, groups, 5)
+    assert sums == pytest.approx(by_group @ matrix[shuffled])

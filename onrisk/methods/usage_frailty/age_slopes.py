@@ -10,9 +10,9 @@ from scipy import sparse
 from onrisk.arrays import Floats, Ints, sum_by
 from onrisk.basis.groupings import groupings
 from onrisk.book.known import Book
+from onrisk.jit import compiled
 from onrisk.stats.regression.penalised import Fit
 from onrisk.stats.regression.priors import Prior, SpikeAndSlab, Term
-from onrisk.stats.regression.splines import levelled_off
 
 _FEWEST_CLAIMS = 15
 _MOST_LEVELS = 24  # of a grouping: those with most claims
@@ -98,11 +98,9 @@ class AgeSlopes:
         return replace(self, covariances=chances * fit.covariance[at[:, :, None], at[:, None, :]])
 
     def matrix(self, contract: Ints, age: Floats) -> sparse.csr_array:
-        row, segment, positions = self._positions(contract, age)
-        columns = segment[:, None] + len(self.oldest) * np.arange(len(_SHAPES), dtype=np.int32)
-        starts = len(_SHAPES) * np.r_[0, np.cumsum(np.bincount(row, minlength=len(age)))]
-        entries = positions.ravel(), columns.ravel(), starts.astype(np.int32)
-        return sparse.csr_array(entries, (len(age), len(_SHAPES) * len(self.oldest)))
+        """A column for each shape and segment, with how far an age is from the segment's mean."""
+        shape = len(age), len(_SHAPES) * len(self.oldest)
+        return sparse.csr_array(self._entries(self.columns[contract], age), shape)
 
     def mean_factor(self, contract: Ints, age: Floats) -> Floats:
         """The mean rate over the rate at the mean slopes, which is lognormal.
@@ -110,7 +108,13 @@ class AgeSlopes:
         A slope that is too steep adds more claims than one that is too gentle takes away. That
         counts where an uncertain slope is carried years past the ages seen.
         """
-        row, segment, positions = self._positions(contract, age)
+        is_uncertain = np.append(self.covariances.any(axis=(1, 2)), False)
+        if not is_uncertain.any():
+            return np.ones(len(age))
+        columns = self.columns[contract]
+        row, grouping = np.nonzero(is_uncertain[columns])
+        segment = columns[row, grouping]
+        positions = self._from_pivot(segment, age[row])
         variances = np.einsum("si,sij,sj->s", positions, self.covariances[segment], positions)
         return np.exp(sum_by(row, variances, len(age)) / 2)
 
@@ -119,19 +123,39 @@ class AgeSlopes:
         spans = [fit.terms[term.name].span for term in self.terms()]
         return np.r_[np.zeros(0, int), *spans].reshape(len(_SHAPES), -1).T
 
-    def _positions(self, contract: Ints, age: Floats) -> tuple[Ints, Ints, Floats]:
-        """Each row with each of its segments, and `_from_pivot`."""
-        columns = self.columns[contract]
-        row, segment = np.nonzero(columns >= 0)[0], columns[columns >= 0].astype(np.int32)
-        return row, segment, self._from_pivot(segment, age[row])
-
     def _from_pivot(self, segment: Ints, age: Floats) -> Floats:
         """How far an age is from its segment's mean, on the scale of each shape."""
-        scales = zip((np.log1p, np.positive), _SHAPES.values(), strict=True)
-        return np.column_stack(
-            [
-                levelled_off(scale(age), scale(self.oldest)[segment], reach)
-                - scale(self.mean_age)[segment]
-                for scale, (_, _, reach) in scales
-            ]
-        )
+        segments = segment.astype(self.columns.dtype)[:, None]
+        return self._entries(segments, age)[0].reshape(-1, len(_SHAPES))
+
+    def _entries(self, segments: Ints, age: Floats) -> tuple[Floats, Ints, Ints]:
+        scaled = (np.array([np.log1p(each), each]) for each in (age, self.oldest, self.mean_age))
+        reaches = np.array([reach for _, _, reach in _SHAPES.values()])
+        return _slope_entries(np.ascontiguousarray(segments), *scaled, reaches)
+
+
+@compiled
+def _slope_entries(
+    segments: Ints, ages: Floats, oldest: Floats, pivots: Floats, reaches: Floats
+) -> tuple[Floats, Ints, Ints]:
+    """The values, columns and row starts of a sparse matrix. Ages are by shape, on its scale.
+
+    Past a segment's oldest claim an age levels off, as in `splines.levelled_off`.
+    """
+    most, count = segments.size * len(reaches), 0
+    values, columns = np.empty(most), np.empty(most, np.int32)
+    starts = np.zeros(len(segments) + 1, np.int32)
+    for row in range(len(segments)):
+        for grouping in range(segments.shape[1]):
+            segment = segments[row, grouping]
+            if segment < 0:
+                continue
+            for shape in range(len(reaches)):
+                age, last = ages[shape, row], oldest[shape, segment]
+                if age > last:
+                    age = last + reaches[shape] * np.tanh((age - last) / reaches[shape])
+                values[count] = age - pivots[shape, segment]
+                columns[count] = segment + shape * oldest.shape[1]
+                count += 1
+        starts[row + 1] = count
+    return values[:count], columns[:count], starts

@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from onrisk.arrays import row_sums
-from onrisk.methods.usage_frailty.fleet import Fleet, lay_grid
-from onrisk.methods.usage_frailty.forecast import Outlook, claim_costs, merge_groups
+from onrisk.methods.usage_frailty.fleet import Fleet
+from onrisk.methods.usage_frailty.forecast import Outlook, merge_groups, unworn_costs
 from onrisk.methods.usage_frailty.likelihood import History
 from onrisk.methods.usage_frailty.model import Parameters
 from onrisk.methods.usage_frailty.spells import windows
@@ -16,21 +15,20 @@ def fleet_baseline(fleet: Fleet, outlook: Outlook, plain: Parameters) -> pd.Data
 
     `plain` has the model's values without the segments' own.
     """
-    grid = lay_grid(fleet, outlook.model, outlook.nodes)
+    grid, parameters = outlook.grid(fleet), outlook.parameters
     window = windows(fleet, grid.paths)
     history = History.of(fleet, outlook.model, grid, window, outlook.past, outlook.delay)
-    posterior, spells = history.posterior(outlook.parameters), history.spells
-    on_paths = posterior.weights[history.owner] * posterior.expected
-    total = np.maximum(row_sums(on_paths), 1e-300)
-    years = (spells.opens + spells.closes) / 2
+    posterior, spells = history.posterior(parameters), history.spells
+    exposure, years = spells.exposure, (spells.opens + spells.closes) / 2
     contract, age = fleet.contracts[spells.contract], fleet.today[spells.contract] + years
-    fitted = total * history.reported
-    own = spells.log_rates(fleet.matrix, outlook.parameters) - spells.log_rates(fleet.matrix, plain)
-    claims = fitted / np.exp(own)
-    mean_cost = (on_paths * claim_costs(fleet, spells, outlook, years)).sum(axis=1) / total
+    worn = np.maximum(exposure.by_row(posterior.weights, parameters.cell_rates), 1e-300)
+    fitted = worn * history.reported * posterior.spell_rates
+    claims = worn * history.reported * np.exp(spells.log_rates(plain))
+    mean_cost = exposure.by_row(posterior.weights, outlook.cell_costs) / worn
+    mean_cost *= unworn_costs(fleet, spells, outlook, years)
     # One path a vehicle, by systematic sampling. Means would pile the unread in the middle.
-    phases = fleet.vehicles.phases[history.owner]
-    path = (on_paths.cumsum(axis=1)[:, :-1] < (phases * total)[:, None]).sum(axis=1)
+    wanted = fleet.vehicles.phases[exposure.owner] * worn
+    path = exposure.path_reaching(wanted, posterior.weights, parameters.cell_rates)
     cells = {
         "contract": contract,
         "quarter": spells.quarter,

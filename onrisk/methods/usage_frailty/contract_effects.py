@@ -60,21 +60,23 @@ class ContractEffects:
             Term("rare levels", (Prior.fixed(sd=1e-6),), 1.0),
         ]
 
-    def matrix(self, book: Book) -> sparse.csr_array:
-        """A row for each of the book's contracts."""
-        product = book.rating_classes.of_contract
-        vintage = book.contracts["in_service_date"].dt.year.to_numpy(float)
+    def matrix(self, book: Book, rows: Ints) -> sparse.csr_array:
+        """A row for each of some of the book's contracts."""
+        vintage = book.contracts["in_service_date"].iloc[rows].dt.year.to_numpy(float)
         return side_by_side(
-            np.ones(len(product)),
-            indicators(product, len(self.families)),
-            self.factors.matrix(rating_factors(book)),
+            np.ones(len(rows)),
+            indicators(book.rating_classes.of_contract[rows], len(self.families)),
+            self.factors.matrix(rating_factors(book).iloc[rows]),
             linear_spline_basis(vintage, self.vintages),
-            self.rare_levels,
+            self.rare_levels[rows],
         )
 
 
 def rating_factors(book: Book) -> pd.DataFrame:
     """Bills under a deductible are never seen, so one that varies in a product is a factor."""
     deductible = book.contracts["deductible"].astype(float).fillna(0)
-    varies = deductible.groupby(book.rating_classes.of_contract).nunique().max() > 1
+    classes = book.rating_classes
+    some = np.zeros(len(classes))
+    some[classes.of_contract] = deductible
+    varies = (deductible != some[classes.of_contract]).any()
     return book.factors.assign(deductible=deductible) if varies else book.factors

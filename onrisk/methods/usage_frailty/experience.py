@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from onrisk.arrays import row_sums, sum_by
+from onrisk.arrays import sum_by
 from onrisk.basis.pooled_products import credibility_offsets
 from onrisk.book.known import Book
 from onrisk.methods.usage_frailty.contract_effects import rating_factors
@@ -20,15 +20,15 @@ def fleet_experience(history: History, parameters: Parameters) -> pd.DataFrame:
     `expected` is at a frailty of 1, and `expected_own` at the vehicle's. Like the `years` on risk,
     they count only what would be in the file by now.
     """
-    posterior, spells = history.posterior(parameters), history.spells
-    weights = posterior.weights[history.owner] * history.reported[:, None]
-    expected = weights * posterior.expected
+    posterior, spells, rates = history.posterior(parameters), history.spells, parameters.cell_rates
+    exposure, due = spells.exposure, posterior.spell_rates * history.reported
+    years = history.reported * exposure.by_row(posterior.weights, np.ones(len(rates)))
     columns = {
         "when": (spells.opens + spells.closes) / 2,
-        "years": row_sums(weights * spells.exposure) * ~history.powertrain[spells.contract],
-        "actual": np.bincount(history.claim_spell, minlength=len(weights)),
-        "expected": row_sums(expected),
-        "expected_own": (expected * posterior.frailty[history.owner]).sum(axis=1),
+        "years": years * ~history.powertrain[spells.contract],
+        "actual": np.bincount(history.claim_spell, minlength=len(due)),
+        "expected": due * exposure.by_row(posterior.weights, rates),
+        "expected_own": due * exposure.by_row(posterior.weighted_frailty, rates),
     }
     contract = history.contracts[spells.contract].astype(np.int32)
     return pd.DataFrame(columns, dtype=np.float32).assign(contract=contract)

@@ -15,8 +15,9 @@ from onrisk.book.known import Book
 from onrisk.book.schemas import WARRANTY
 from onrisk.methods.usage_frailty.model import ClaimModel
 from onrisk.stats.paths import Paths
+from onrisk.stats.sparse_rows import CompactRows
 
-_SHARD = 4000
+_SHARD = 6000
 _REACH, _REACH_IF_READ = 3.9, 3.3  # standard deviations
 
 
@@ -39,7 +40,7 @@ class Fleet:
     today: Floats
     term_origin: Floats
     cover: Cover
-    matrix: sparse.csr_array
+    matrix: CompactRows
     claimant: Ints
     claim_age: Floats
     pace_matters: bool
@@ -48,20 +49,36 @@ class Fleet:
     def is_read(self) -> bool:
         return bool(self.vehicles.trips.ages[0, -1] > 0)
 
+    @property
+    def is_live(self) -> bool:
+        """Whether any of its contracts has time left."""
+        return bool((self.cover.latest_end > self.today).any())
 
-def fleets(book: Book, model: ClaimModel, vehicles: Vehicles) -> list[Fleet]:
-    """Shards of a fixed size, in order of product, so that each bears on few of the values."""
-    contracts, rows = book.contracts, book.warranties
+
+def fleets(book: Book, model: ClaimModel, chosen: Flags | None = None) -> list[Fleet]:
+    """Shards of a fixed size, in order of product, so that each bears on few of the values.
+
+    They hold all the vehicles that have a warranty, or the `chosen` among them.
+    """
+    contracts, rows, vehicles = book.contracts, book.warranties, Vehicles.of(book)
     vehicle, origin = contracts["vehicle"].to_numpy(), book.term_origin
-    claims = book.claims[book.claims["kind"] == WARRANTY]
+    is_claimed = (book.claims["kind"] == WARRANTY).to_numpy()
+    if chosen is not None:
+        rows = rows[chosen[vehicle[rows]]]
+        is_claimed = is_claimed & chosen[vehicle[book.claims["contract"]]]
+    if not len(rows):
+        return []
+    claims = book.claims.filter(["contract", "age", "powertrain"])[is_claimed]
     claimant, claim_age = claims["contract"].to_numpy(), claims["age"].to_numpy()
     groups = 1 if book.powertrain_cover is None else 2
     group = claims["powertrain"].to_numpy(int) if groups > 1 else np.zeros(len(claims), int)
-    pace_matrix, matrix = model.usage.design.matrix(book, vehicles), model.contract.matrix(book)
     pace_matters = model.usage.vehicles_read > 0 or has_usage_limits(book)
 
     shard = np.full(len(vehicles.age), -1)
     covered = np.flatnonzero(np.bincount(vehicle[rows]))
+    matrix, pace_row = model.contract.matrix(book, rows), np.zeros(len(shard), int)
+    pace_matrix = model.usage.design.matrix(book, vehicles.take(covered))
+    pace_row[covered] = np.arange(len(covered))
     product, classes = contracts["product_index"].to_numpy(), book.rating_classes.of_contract
     covered = covered[np.argsort(classes[vehicles.contract[covered]], kind="stable")]
     read = vehicles.trips.counts[covered] > 0
@@ -69,16 +86,17 @@ def fleets(book: Book, model: ClaimModel, vehicles: Vehicles) -> list[Fleet]:
         count = -(-len(alike) // _SHARD)
         shard[alike] = shard.max() + 1 + np.arange(len(alike)) * count // len(alike)
 
-    def fleet(own: Ints, claimed: Ints) -> Fleet:
-        own = rows[own]
+    def fleet(places: Ints, claimed: Ints) -> Fleet:
+        own = rows[places]
         by_vehicle = np.argsort(vehicle[own], kind="stable")
         position = np.argsort(by_vehicle)[np.searchsorted(own, claimant[claimed])]
         powertrain = np.tile(np.arange(groups) > 0, len(own))
-        own = np.repeat(own[by_vehicle], groups)
+        places = np.repeat(places[by_vehicle], groups)
+        own = rows[places]
         driven, owner = np.unique(vehicle[own], return_inverse=True)
         return Fleet(
             vehicles.take(driven),
-            pace_matrix[driven],
+            pace_matrix[pace_row[driven]],
             own,
             owner,
             product[own],
@@ -87,7 +105,7 @@ def fleets(book: Book, model: ClaimModel, vehicles: Vehicles) -> list[Fleet]:
             contracts["valuation_age"].to_numpy()[own],
             origin[own],
             _cover(book, own, powertrain),
-            matrix[own],
+            CompactRows.of(matrix[places]),
             groups * position + group[claimed],
             claim_age[claimed],
             pace_matters,
@@ -97,6 +115,12 @@ def fleets(book: Book, model: ClaimModel, vehicles: Vehicles) -> list[Fleet]:
     return list(
         map(fleet, members(shard[vehicle[rows]], count), members(shard[vehicle[claimant]], count))
     )
+
+
+def live_vehicles(book: Book) -> Flags:
+    """Whether each vehicle has time left on a warranty."""
+    is_live = (book.contracts["kind"] == WARRANTY).to_numpy() & (book.years_left > 0)
+    return np.bincount(book.contracts["vehicle"], is_live) > 0
 
 
 def _cover(book: Book, rows: Ints, powertrain: Flags) -> Cover:

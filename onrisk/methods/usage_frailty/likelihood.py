@@ -16,13 +16,14 @@ import numpy as np
 from scipy import sparse
 from scipy.special import digamma, gammaln
 
-from onrisk.arrays import Flags, Floats, Ints, row_sums
+from onrisk.arrays import Flags, Floats, Ints, row_sums, sum_by
 from onrisk.basis.delay import ReportingDelay
 from onrisk.basis.pace import PaceSample
 from onrisk.jit import compiled
+from onrisk.methods.usage_frailty.exposure import Exposure
 from onrisk.methods.usage_frailty.fleet import Fleet, PathGrid, lay_grid
 from onrisk.methods.usage_frailty.model import ClaimModel, Parameters
-from onrisk.methods.usage_frailty.spells import Calendar, Spells, claim_times, membership, windows
+from onrisk.methods.usage_frailty.spells import Calendar, Spells, claim_times, windows
 from onrisk.stats.gram import gram, used_columns
 from onrisk.stats.sparse_rows import side_by_side
 
@@ -35,8 +36,8 @@ _DAY = 1 / 365
 class Posterior:
     """By vehicle and path: `prior` and posterior `weights`, and the frailty's gamma posterior.
 
-    Vehicles that were read need no `prior`. `counts` are of each vehicle's claims. `expected` is by
-    spell and path: claims reported or not, at a frailty of 1.
+    Vehicles that were read need no `prior`. `counts` are of each vehicle's claims. `spell_rates`
+    are claims a year, reported or not, but for the surface and the frailty.
     """
 
     log_likelihood: float
@@ -45,34 +46,37 @@ class Posterior:
     counts: Ints
     shape: Floats
     rate: Floats
-    expected: Floats
+    spell_rates: Floats
 
     @cached_property
     def frailty(self) -> Floats:
         return self.shape / self.rate
+
+    @cached_property
+    def weighted_frailty(self) -> Floats:
+        return self.weights * self.frailty
 
 
 @dataclass(frozen=True)
 class History:
     """A fleet's past on a grid.
 
-    `reported` is the share of each spell's claims that are in the file, and `unreported` the share
-    still to come. The rest fell before `claims_from`. `contracts` and `powertrain` are the fleet's.
+    `reported` is the share of each spell's claims that are in the file, and `observed` adds those
+    still to come. The rest fell before `claims_from`. `claims` has a row for each claim, which
+    counts 1 on every path. `log_weights` are of the paths, whatever the values.
+    `contracts` and `powertrain` are the fleet's.
     """
 
     spells: Spells
     reported: Floats
-    unreported: Floats
-    owner: Ints
+    observed: Floats
+    claims: Exposure
     claim_spell: Ints
     contracts: Ints
     powertrain: Flags
-    contract_matrix: sparse.csr_array
-    surface: Floats
     sample: PaceSample
     is_read: bool
     log_weights: Floats
-    log_covered: Floats
 
     @classmethod
     def for_fit(
@@ -94,89 +98,98 @@ class History:
         spells, when = Spells.of(fleet, model, grid.paths, window, calendar), claim_times(fleet)
         first = np.searchsorted(spells.contract, fleet.claimant)
         claim_spell = first + calendar.index(when) + calendar.first - spells.quarter[first]
+        owner, cells = spells.exposure.owner[claim_spell], spells.exposure.cells[claim_spell]
         start, end = (bound[fleet.claimant] for bound in window)
         off_cover = (when[:, None] < start - _DAY) | (when[:, None] > end + _DAY)
-        claimants = membership(fleet.owner[fleet.claimant], len(fleet.vehicles.age))
+        log_covered = np.zeros((len(fleet.vehicles.age), cells.shape[1]))
+        np.add.at(log_covered, owner, off_cover * _LOG_WEIGHT_OFF_COVER)
         opens = np.clip(calendar.observed_from, spells.opens, spells.closes)
         observed = (spells.closes - opens) / (spells.closes - spells.opens)
-        reported = observed * delay.mean_reported(-spells.closes, -opens)
         return cls(
             spells,
-            reported,
-            observed - reported,
-            fleet.owner[spells.contract],
+            observed * delay.mean_reported(-spells.closes, -opens),
+            observed,
+            Exposure(owner, cells, np.ones(cells.shape, np.float32)),
             claim_spell,
             fleet.contracts,
             fleet.powertrain,
-            fleet.matrix,
-            model.surface.matrix(),
             grid.sample,
             fleet.is_read,
-            grid.log_weights,
-            claimants @ (off_cover * _LOG_WEIGHT_OFF_COVER),
+            grid.log_weights + log_covered,
         )
 
     def posterior(self, parameters: Parameters) -> Posterior:
-        spells, claimed, vehicles = self.spells, self.claim_spell, len(self.log_covered)
-        log_prior = self.sample.log_density(parameters.pace) + self.log_weights
+        exposure, claims, vehicles = self.spells.exposure, self.claims, len(self.log_weights)
+        log_prior = self.sample.log_density(parameters.pace)
         prior, log_mass = (None, 0.0) if self.is_read else _softmax(log_prior)
-        log_rates = spells.log_rates(self.contract_matrix, parameters)
-        expected = spells.expected(log_rates, parameters)
-        claimant, size = self.owner[claimed], 1 / parameters.frailty
-        counts = np.bincount(claimant, minlength=vehicles)
-        shape = size + counts[:, None]
-        rate = size + _sum_by(self.owner, self.reported, expected, vehicles)
+        log_rates = self.spells.log_rates(parameters)
+        rates, size = np.exp(log_rates), 1 / parameters.frailty
+        counts = np.bincount(claims.owner, minlength=vehicles)
+        shape, due = size + counts[:, None], rates * self.reported
+        rate = size + exposure.by_path(due, parameters.cell_rates, exposure.owner, vehicles)
 
-        log_claims = np.log(parameters.cell_rates)[spells.cells[claimed]]
-        log_terms = _sum_by(claimant, np.ones(len(claimed)), log_claims, vehicles)
-        log_terms += log_prior + self.log_covered - shape * np.log(rate / size)
+        once, log_cell_rates = np.ones(len(claims.owner)), np.log(parameters.cell_rates)
+        log_terms = claims.by_path(once, log_cell_rates, claims.owner, vehicles)
+        log_terms += log_prior + self.log_weights - shape * np.log(rate / size)
         weights, log_total = _softmax(log_terms)
         each = np.arange(counts.max() + 1)
         rising = gammaln(size + each) - gammaln(size) - each * np.log(size)
-        value = log_total - log_mass + log_rates[claimed].sum() + rising[counts].sum()
-        return Posterior(float(value), prior, weights, counts, shape, rate, expected)
+        value = log_total - log_mass + log_rates[self.claim_spell].sum() + rising[counts].sum()
+        return Posterior(float(value), prior, weights, counts, shape, rate, rates)
 
     def derivatives(
         self, parameters: Parameters, posterior: Posterior, on_terms: Floats, on_claims: Floats
-    ) -> sparse.csr_array:
-        """Σₖ on_terms · ∂ log(weight · Π rates) − on_claims · ∂Λ, by vehicle.
+    ) -> list[sparse.csr_array | Floats]:
+        """Σₖ on_terms · ∂ log(weight · Π rates) − on_claims · ∂Λ, by vehicle, in blocks of columns.
 
         The frailty's variance, which is the last value, is left out.
         """
-        on_prior, on_spells = self._weights(posterior, on_terms, on_claims)
-        vehicles = membership(self.owner, len(on_terms))
-        return side_by_side(
-            self.sample.scores(parameters.pace, on_prior),
-            self.spells.scores(self.contract_matrix, self.surface, on_spells, vehicles),
+        exposure, claims, vehicles = self.spells.exposure, self.claims, len(on_terms)
+        on_prior, on_spells, due = self._weights(parameters, posterior, on_terms, on_claims)
+        once, rates, surface = np.ones(len(claims.owner)), parameters.cell_rates, parameters.surface
+        actual = claims.of_surface(
+            once, on_terms, np.ones(len(rates)), surface, claims.owner, vehicles
         )
+        return [
+            *self.sample.score_blocks(parameters.pace, on_prior),
+            *self.spells.scores(on_spells, vehicles),
+            actual - exposure.of_surface(due, on_claims, rates, surface, exposure.owner, vehicles),
+        ]
 
     def scores(self, parameters: Parameters, posterior: Posterior) -> sparse.csr_array:
         """The gradient of each vehicle's log-likelihood."""
-        weights = posterior.weights
-        rest = self.derivatives(parameters, posterior, weights, weights * posterior.frailty)
-        return side_by_side(rest, _frailty_scores(parameters, posterior))
+        weights = posterior.weights, posterior.weighted_frailty
+        rest = self.derivatives(parameters, posterior, *weights)
+        return side_by_side(*rest, _frailty_scores(parameters, posterior))
 
     def gradient(self, parameters: Parameters, posterior: Posterior) -> Floats:
         """The sum of the `scores`, for much less work."""
-        weights = posterior.weights
-        on_prior, on_spells = self._weights(posterior, weights, weights * posterior.frailty)
+        on_terms, on_claims = posterior.weights, posterior.weighted_frailty
+        on_prior, on_spells, due = self._weights(parameters, posterior, on_terms, on_claims)
+        rates = parameters.cell_rates
+        actual = self.claims.by_cell(np.ones(len(self.claim_spell)), on_terms, len(rates))
+        expected = rates * self.spells.exposure.by_cell(due, on_claims, len(rates))
         return np.r_[
             self.sample.gradient(parameters.pace, on_prior),
-            self.spells.gradient(self.contract_matrix, self.surface, on_spells),
+            self.spells.gradient(on_spells),
+            parameters.surface.total(actual - expected),
             _frailty_scores(parameters, posterior).sum(),
         ]
 
     def _weights(
-        self, posterior: Posterior, on_terms: Floats, on_claims: Floats
-    ) -> tuple[Floats, Floats]:
-        """The weights of the log density of pace, and of each spell's log rate, on each path."""
+        self, parameters: Parameters, posterior: Posterior, on_terms: Floats, on_claims: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """The weights of the log density of pace on each path, and of each spell's log rate.
+
+        The third result is each spell's rate of reported claims, but for surface and frailty.
+        """
+        totals, due = row_sums(on_terms), posterior.spell_rates * self.reported
         on_prior = on_terms
         if posterior.prior is not None:
-            on_prior = on_terms - posterior.prior * row_sums(on_terms)[:, None]
-        on_spells = _on_spells(
-            self.owner, self.claim_spell, self.reported, posterior.expected, on_terms, on_claims
-        )
-        return on_prior, on_spells
+            on_prior = on_terms - posterior.prior * totals[:, None]
+        actual = sum_by(self.claim_spell, totals[self.claims.owner], len(due))
+        expected = due * self.spells.exposure.by_row(on_claims, parameters.cell_rates)
+        return on_prior, actual - expected, due
 
 
 def log_likelihood(history: History, parameters: Parameters) -> tuple[float, Floats]:
@@ -198,48 +211,19 @@ def _frailty_scores(parameters: Parameters, posterior: Posterior) -> Floats:
     return -size * (by_count[posterior.counts] + row_sums(by_path))
 
 
-@compiled
 def _softmax(log_terms: Floats) -> tuple[Floats, float]:
     """Each row's terms as shares, and the total of the logs of the rows' sums."""
-    shares, log_total = np.empty(log_terms.shape), 0.0
-    for row in range(len(shares)):
-        largest, total = log_terms[row, 0], 0.0
-        for path in range(log_terms.shape[1]):
-            largest = max(largest, log_terms[row, path])
-        for path in range(log_terms.shape[1]):
-            shares[row, path] = np.exp(log_terms[row, path] - largest)
-            total += shares[row, path]
-        for path in range(log_terms.shape[1]):
-            shares[row, path] /= total
-        log_total += largest + np.log(total)
-    return shares, log_total
+    largest = _row_maxima(log_terms)
+    terms = np.exp(log_terms - largest[:, None])
+    totals = row_sums(terms)
+    return terms / totals[:, None], float(largest.sum() + np.log(totals).sum())
 
 
 @compiled
-def _sum_by(owner: Ints, weights: Floats, on_paths: Floats, vehicles: int) -> Floats:
-    sums = np.zeros((vehicles, on_paths.shape[1]))
-    for row, vehicle in enumerate(owner):
-        for path in range(on_paths.shape[1]):
-            sums[vehicle, path] += weights[row] * on_paths[row, path]
-    return sums
-
-
-@compiled
-def _on_spells(
-    owner: Ints,
-    claimed: Ints,
-    reported: Floats,
-    expected: Floats,
-    on_terms: Floats,
-    on_claims: Floats,
-) -> Floats:
-    """Actual less expected claims, each under its vehicle's weights."""
-    weights = np.empty(expected.shape)
-    for spell, vehicle in enumerate(owner):
-        for path in range(expected.shape[1]):
-            due = reported[spell] * expected[spell, path]
-            weights[spell, path] = -due * on_claims[vehicle, path]
-    for spell in claimed:
-        for path in range(expected.shape[1]):
-            weights[spell, path] += on_terms[owner[spell], path]
-    return weights
+def _row_maxima(values: Floats) -> Floats:
+    """Several times as fast as `max(axis=1)` on short rows."""
+    largest = values[:, 0].copy()
+    for row in range(len(values)):
+        for column in range(1, values.shape[1]):
+            largest[row] = max(largest[row], values[row, column])
+    return largest

@@ -14,6 +14,7 @@ from onrisk.methods.usage_frailty.contract_effects import ContractEffects
 from onrisk.methods.usage_frailty.surface import Surface
 from onrisk.methods.usage_frailty.time_effects import TimeEffects
 from onrisk.stats.regression.priors import Prior, Term, spans
+from onrisk.stats.sparse_rows import CompactRows
 
 #: The frailty's prior variance, at which a vehicle's first claim raises its rate by up to 40%.
 _USUAL_FRAILTY = 0.4
@@ -21,13 +22,17 @@ _USUAL_FRAILTY = 0.4
 
 @dataclass(frozen=True)
 class Parameters:
-    """The values by part, with the surface as a rate a cell, and the frailty's variance."""
+    """The values by part, with the surface as a rate a cell, and the frailty's variance.
+
+    `surface` has each cell's columns, which are the derivatives of its log rate.
+    """
 
     pace: Floats
     contract: Floats
     time: Floats
     cell_rates: Floats
     frailty: float
+    surface: CompactRows
 
 
 @dataclass(frozen=True)
@@ -82,7 +87,7 @@ class ClaimModel:
 
     def layout(self) -> "Layout":
         sizes = [sum(term.size for term in part) for part in self._parts()]
-        return Layout(np.cumsum(sizes)[:-1], self.surface.matrix())
+        return Layout(np.cumsum(sizes)[:-1], CompactRows.of(self.surface.matrix()))
 
 
 @dataclass(frozen=True)
@@ -90,9 +95,9 @@ class Layout:
     """Where the parts' values end, and the surface's columns by cell."""
 
     cuts: Ints
-    surface: Floats
+    surface: CompactRows
 
     def parameters(self, values: Floats) -> Parameters:
         pace, contract, time, surface, frailty = np.split(values, self.cuts)
-        cell_rates = np.exp(self.surface @ surface)
-        return Parameters(pace, contract, time, cell_rates, np.exp(frailty[0]))
+        cell_rates = np.exp(self.surface.times(surface))
+        return Parameters(pace, contract, time, cell_rates, np.exp(frailty[0]), self.surface)

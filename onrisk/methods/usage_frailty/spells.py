@@ -1,19 +1,20 @@
 """Time on risk, by contract, calendar quarter and path of usage."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from scipy import sparse
 
-from onrisk.arrays import Floats, Ints, row_sums
+from onrisk.arrays import Floats, Ints, sum_by
 from onrisk.book.known import Book
 from onrisk.jit import compiled
+from onrisk.methods.usage_frailty.exposure import Exposure
 from onrisk.methods.usage_frailty.fleet import Fleet
 from onrisk.methods.usage_frailty.model import ClaimModel, Parameters
 from onrisk.methods.usage_frailty.time_effects import OnRiskSpans
 from onrisk.stats.paths import Paths
-from onrisk.stats.sparse_rows import indicators, side_by_side, sums_of_rows
+from onrisk.stats.sparse_rows import CompactRows
 
 _LEAN = 0.05  # years of the last owner's driving that a new owner's pace starts from
 
@@ -44,17 +45,17 @@ class Calendar:
 class Spells:
     """A row for each contract and quarter that some path spends on risk, in that order.
 
-    It runs from `opens` to `closes`, in years after the valuation date. `exposure` is the years on
-    risk and `cells` the cell of the surface, on each path.
+    It runs from `opens` to `closes`, in years after the valuation date. `matrix` has its columns of
+    the time effects, and `contract_matrix` has each contract's own.
     """
 
     contract: Ints
     quarter: Ints
     opens: Floats
     closes: Floats
-    exposure: Floats
-    cells: Ints
-    matrix: sparse.csr_array
+    exposure: Exposure
+    matrix: CompactRows
+    contract_matrix: CompactRows
 
     @classmethod
     def of(
@@ -68,8 +69,6 @@ class Spells:
         """`window` is in years after the valuation date."""
         start, end = window
         contract, quarter, opens, closes = _quarters(fleet, start, end, calendar)
-        leaves = np.minimum(end.astype(np.float32)[contract], closes[:, None], dtype=np.float32)
-        enters = np.maximum(start.astype(np.float32)[contract], opens[:, None], dtype=np.float32)
         spans = OnRiskSpans(
             fleet.contracts[contract],
             fleet.rating_class[contract],
@@ -85,70 +84,84 @@ class Spells:
         )
         usage, pace = _usage_and_pace(fleet, paths, contract, spans.age)
         cells = model.surface.cells(usage, pace, spans.powertrain)
-        exposure = np.maximum(leaves - enters, 0)
-        return cls(contract, quarter, opens, closes, exposure, cells, model.time.matrix(spans))
+        years = _overlaps(start, end, contract, opens, closes)
+        exposure = Exposure(fleet.owner[contract], cells, years)
+        matrix = CompactRows.of(model.time.matrix(spans))
+        return cls(contract, quarter, opens, closes, exposure, matrix, fleet.matrix)
 
-    def log_rates(self, contract_matrix: sparse.csr_array, parameters: Parameters) -> Floats:
+    def log_rates(self, parameters: Parameters) -> Floats:
         """Each spell's log claim rate, but for the surface and the frailty."""
-        by_contract = contract_matrix @ parameters.contract
-        return by_contract[self.contract] + self.matrix @ parameters.time
+        by_contract = self.contract_matrix.times(parameters.contract)
+        return by_contract[self.contract] + self.matrix.times(parameters.time)
 
-    def expected(self, log_rates: Floats, parameters: Parameters) -> Floats:
-        """Claims on each path, at a frailty of 1."""
-        return _claims(np.exp(log_rates), parameters.cell_rates, self.cells, self.exposure)
+    def gradient(self, weights: Floats) -> Floats:
+        """Σ weights · ∂ `log_rates` / ∂ values, over all spells."""
+        return np.r_[
+            self.contract_matrix.total(self._by_contract(weights)), self.matrix.total(weights)
+        ]
 
-    def gradient(
-        self, contract_matrix: sparse.csr_array, surface: Floats, weights: Floats
-    ) -> Floats:
-        """Σ weights · ∂ log rate / ∂ values, over all spells and paths."""
-        totals, by_cell = _margins(weights, self.cells, len(surface))
-        by_contract = np.bincount(self.contract, totals, contract_matrix.shape[0])
-        return np.r_[by_contract @ contract_matrix, totals @ self.matrix, by_cell @ surface]
+    def scores(self, weights: Floats, vehicles: int) -> list[sparse.csr_array]:
+        """The same over each vehicle's spells, in two blocks of columns."""
+        by_contract, owner = self._by_contract(weights), self.exposure.owner
+        # A contract with no spell adds nothing, so it can go with the vehicle before it.
+        owners = np.zeros(len(by_contract), int)
+        owners[self.contract] = owner
+        return [
+            self.contract_matrix.sparse_sums(by_contract, np.maximum.accumulate(owners), vehicles),
+            self.matrix.sparse_sums(weights, owner, vehicles),
+        ]
 
-    def scores(
-        self,
-        contract_matrix: sparse.csr_array,
-        surface: Floats,
-        weights: Floats,
-        groups: sparse.csr_array,
-    ) -> sparse.csr_array:
-        """The same, over the spells in each row of `groups`."""
-        starts, rows = groups.indptr, groups.indices
-        totals = row_sums(weights)[rows]
-        by_cell = (weights[rows].ravel(), self.cells[rows].ravel(), starts * weights.shape[1])
-        return side_by_side(
-            sums_of_rows(contract_matrix, starts, self.contract[rows], totals),
-            sums_of_rows(self.matrix, starts, rows, totals),
-            sparse.csr_array(by_cell, shape=(groups.shape[0], len(surface))) @ surface,
-        )
+    def mean_dates(self, starts: Floats, on_paths: Floats, on_cells: Floats) -> Floats:
+        """Each spell's mean date of loss, where cover `starts` then on each contract's paths."""
+        own = self.exposure
+        middles = _at_middles(starts, self.contract, self.opens, own.years)
+        moments = replace(own, years=middles).by_row(on_paths, on_cells)
+        into = moments / np.maximum(own.by_row(on_paths, on_cells), 1e-300)
+        return np.minimum(self.opens + into, self.closes)
 
-
-@compiled
-def _claims(rates: Floats, cell_rates: Floats, cells: Ints, exposure: Floats) -> Floats:
-    claims = np.empty(cells.shape)
-    for spell, rate in enumerate(rates):
-        for path in range(cells.shape[1]):
-            claims[spell, path] = cell_rates[cells[spell, path]] * exposure[spell, path] * rate
-    return claims
+    def _by_contract(self, weights: Floats) -> Floats:
+        return sum_by(self.contract, weights, len(self.contract_matrix.starts) - 1)
 
 
 @compiled
-def _margins(weights: Floats, cells: Ints, count: int) -> tuple[Floats, Floats]:
-    """The totals of each spell, and of each cell."""
-    by_spell, by_cell = np.zeros(len(weights)), np.zeros(count)
-    for spell in range(len(weights)):
-        for path in range(cells.shape[1]):
-            by_spell[spell] += weights[spell, path]
-            by_cell[cells[spell, path]] += weights[spell, path]
-    return by_spell, by_cell
+def _overlaps(start: Floats, end: Floats, contract: Ints, opens: Floats, closes: Floats) -> Floats:
+    """The years that each spell shares with its contract's cover, on each path."""
+    years = np.empty((len(contract), start.shape[1]), np.float32)
+    for spell, own in enumerate(contract):
+        for path in range(start.shape[1]):
+            enters = max(start[own, path], opens[spell])
+            years[spell, path] = max(min(end[own, path], closes[spell]) - enters, 0.0)
+    return years
+
+
+@compiled
+def _at_middles(start: Floats, contract: Ints, opens: Floats, years: Floats) -> Floats:
+    """Those years, times how far into the spell their middle lies."""
+    moments = np.empty_like(years)
+    for spell, own in enumerate(contract):
+        for path in range(years.shape[1]):
+            wait = max(start[own, path] - opens[spell], 0.0)
+            moments[spell, path] = years[spell, path] * (wait + years[spell, path] / 2)
+    return moments
+
+
+@compiled
+def _extents(start: Floats, end: Floats) -> tuple[Floats, Floats]:
+    """The first and last moments at which any of a contract's paths is on risk."""
+    earliest, latest = np.full(len(start), np.inf), np.full(len(start), -np.inf)
+    for own in range(len(start)):
+        for path in range(start.shape[1]):
+            if end[own, path] > start[own, path]:
+                earliest[own] = min(earliest[own], start[own, path])
+                latest[own] = max(latest[own], end[own, path])
+    return earliest, latest
 
 
 def _quarters(
     fleet: Fleet, start: Floats, end: Floats, calendar: Calendar
 ) -> tuple[Ints, Ints, Floats, Floats]:
     """Cut each contract's time on risk on any path, stretched to hold its claims, by quarter."""
-    earliest = np.where(end > start, start, np.inf).min(axis=1)
-    latest = np.where(end > start, end, -np.inf).max(axis=1)
+    earliest, latest = _extents(start, end)
     claimed = claim_times(fleet)
     np.minimum.at(earliest, fleet.claimant, claimed - 1e-6)
     np.maximum.at(latest, fleet.claimant, claimed + 1e-6)
@@ -174,14 +187,15 @@ def _usage_and_pace(
         for column in (trips.ages, trips.odometers)
     )
     forgotten = np.where(vehicle_age > bought, 1 - _LEAN / np.maximum(bought, _LEAN), 0)
-    usage = paths.usage_of(contract, age)
+    usage = paths.usage_of(contract, age).astype(np.float32)
     time = np.maximum(clock(vehicle_age) - forgotten * clock(bought), 1e-9)
-    driven = usage - (forgotten * odometer)[:, None]
+    driven = usage - (forgotten * odometer).astype(np.float32)[:, None]
     if paths.usage_scale != 1:
         # Pace changes at once, so count the past as if it had been driven that way too.
         so_far = paths.usage_of(contract, fleet.today[contract]) - (forgotten * odometer)[:, None]
         driven += (age > fleet.today[contract])[:, None] * (paths.usage_scale - 1) * so_far
-    return usage, driven / time[:, None]
+    driven /= time.astype(np.float32)[:, None]
+    return usage, driven
 
 
 def claim_times(fleet: Fleet) -> Floats:
@@ -192,8 +206,3 @@ def windows(fleet: Fleet, paths: Paths) -> tuple[Floats, Floats]:
     """When each contract's cover starts and ends on each path, in years after the valuation."""
     start, end = fleet.cover.window(paths)
     return start - fleet.today[:, None], end - fleet.today[:, None]
-
-
-def membership(labels: Ints, count: int) -> sparse.csr_array:
-    """A row a group, with a 1 for each member."""
-    return indicators(labels, count).T.tocsr()

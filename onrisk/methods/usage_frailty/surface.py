@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from onrisk.arrays import Flags, Floats, Ints
+from onrisk.jit import compiled
 from onrisk.stats.regression.priors import Prior, Term
 from onrisk.stats.regression.splines import levelled_off, linear_spline_basis
 
@@ -77,11 +78,10 @@ class Surface:
 
     def cells(self, usage: Floats, pace: Floats, powertrain: Flags) -> Ints:
         """By spell and path; `powertrain` is by spell."""
-        row = np.log1p(usage / self.typical, dtype=np.float32) * (_USAGES / _MOST_USAGE)
-        column = np.log(pace / self.typical + 1e-9, dtype=np.float32) / _WIDEST_PACE + 1
-        column = np.clip(column * (_PACES / 2), 0, _PACES - 1).astype(np.int16)
-        row = np.minimum(row, _USAGES - 1).astype(np.int16)
-        return (row + np.int16(_USAGES) * powertrain[:, None]) * _PACES + column
+        scale = np.float32(1 / self.typical)
+        # NumPy takes logarithms several at a time, which a compiled loop would not.
+        worn, fast = np.log(usage * scale + 1), np.log(pace * scale + 1e-9)
+        return _cells(worn, fast, powertrain)
 
     def odometers(self) -> Floats:
         """The usage at the centre of each cell."""
@@ -109,3 +109,16 @@ class Surface:
     def _places(self) -> Ints:
         """Each cell's group, row of usage and column of pace."""
         return np.indices((1 + self.two_groups, _USAGES, _PACES)).reshape(3, -1)
+
+
+@compiled
+def _cells(worn: Floats, fast: Floats, powertrain: Flags) -> Ints:
+    """From log(1 + years of typical driving) and log(pace / typical)."""
+    cells = np.empty(worn.shape, np.uint16)
+    for spell, group in enumerate(powertrain):
+        for path in range(worn.shape[1]):
+            row = np.int32(min(max(0.0, worn[spell, path] * (_USAGES / _MOST_USAGE)), _USAGES - 1))
+            column = fast[spell, path] * (_PACES / 2 / _WIDEST_PACE) + _PACES / 2
+            within = np.int32(min(max(0.0, column), _PACES - 1))
+            cells[spell, path] = (row + _USAGES * group) * _PACES + within
+    return cells

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, sparse
 
-from onrisk.arrays import Flags, Floats, Ints, divide
+from onrisk.arrays import Flags, Floats, Ints
 from onrisk.basis.calendar_effects import CalendarEffects
 from onrisk.basis.severity import Severity
 from onrisk.book.known import Book
@@ -177,13 +177,14 @@ def _surge_shares(spans: OnRiskSpans) -> Floats:
     start = np.where(spans.sale_age > _USED_AGE, spans.opening_age, -np.inf) - spans.today
     end = spans.term_age - spans.today
     bands = [(start, 0, 1), (start, 1, 3), (end, -3, -1), (end, -1, 0)]
-    overlaps = np.column_stack(
-        [
-            np.minimum(spans.closes, at + last / 12) - np.maximum(spans.opens, at + first / 12)
-            for at, first, last in bands
-        ]
-    )
-    return np.log2(1 + divide(np.maximum(overlaps, 0), (spans.closes - spans.opens)[:, None]))
+    shares = np.zeros((len(start), len(bands)))
+    for column, (at, first, last) in zip(shares.T, bands, strict=True):
+        opens, closes = at + first / 12, at + last / 12
+        rows = np.flatnonzero((spans.opens < closes) & (spans.closes > opens))
+        own = spans.opens[rows], spans.closes[rows]
+        overlap = np.minimum(own[1], closes[rows]) - np.maximum(own[0], opens[rows])
+        column[rows] = np.log2(1 + overlap / (own[1] - own[0]))
+    return shares
 
 
 def _elasticities(book: Book, claims: pd.DataFrame) -> Floats:

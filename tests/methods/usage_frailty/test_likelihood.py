@@ -8,7 +8,6 @@ from scipy import stats
 from wandering_fleet import SETTINGS
 
 from onrisk.basis.bundle import Basis
-from onrisk.basis.vehicles import Vehicles
 from onrisk.methods.usage_frailty.fleet import fleets
 from onrisk.methods.usage_frailty.likelihood import History, log_likelihood
 from onrisk.methods.usage_frailty.model import ClaimModel
@@ -19,7 +18,7 @@ from onrisk.stats.regression.priors import centre_of, spans
 def histories(book):
     basis = Basis(book, SETTINGS)
     model = ClaimModel.of(book, basis.usage, basis.severity)
-    shards, past = fleets(book, model, Vehicles.of(book)), Calendar.past(book, model)
+    shards, past = fleets(book, model), Calendar.past(book, model)
     return model, basis, [History.for_fit(fleet, model, past, basis.delay, 13) for fleet in shards]
 
 

@@ -11,7 +11,7 @@ from onrisk.basis.bundle import Basis
 from onrisk.book.loading import book_from_frames, load_book
 from onrisk.book.settings_file import load_settings
 from onrisk.errors import CannotFitError
-from onrisk.methods.usage_frailty import fleet
+from onrisk.methods.usage_frailty import fitting, fleet
 from onrisk.methods.usage_frailty.method import UsageFrailty
 from onrisk.pool import Pool
 from onrisk.settings.root import Settings
@@ -134,6 +134,23 @@ def test_the_figures_do_not_depend_on_workers_or_spilling_and_hardly_on_shards(m
     pd.testing.assert_frame_equal(one.cells, three.cells, check_exact=True)
     assert (one.risk.loadings == three.risk.loadings).all()
     assert total(one) == pytest.approx(total(forecast), rel=1e-6)
+
+
+def test_a_start_from_a_sample_ends_where_a_fit_to_the_whole_book_does(monkeypatch):
+    _, book, whole, _, forecast = large()
+    monkeypatch.setattr(fitting, "_FIRST_SAMPLE", 4000)
+    method, _, from_sample = run(book)
+    assert total(from_sample) == pytest.approx(total(forecast), rel=0.003)
+    assert any("starts from a sample" in note for note in method.notes)
+    assert not any("sample" in note for note in whole.notes)
+
+
+def test_a_horizon_spares_the_past_and_leaves_the_first_quarters_as_they_were():
+    _, book, method, basis, forecast = small()
+    near = method.forecast(replace(book, horizon=2), basis)
+    first = forecast.cells.query("quarter <= 2").reset_index(drop=True)
+    pd.testing.assert_frame_equal(near.cells, first)
+    assert near.past is None
 
 
 def test_a_finer_grid_changes_little():
