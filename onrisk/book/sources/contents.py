@@ -90,12 +90,13 @@ def _by_file(
         parts = {
             f"{query.name} on {g.name}": query.rows_from(folder, n) for n, g in enumerate(grids)
         }
-        # SQL that names the files may choose between them by itself. And rows that come without
-        # the folder, through an outer join or a union, would be repeated in every part.
-        is_plain = replacing and not query.names_files
-        if (is_plain and not len(query.rows_from(folder, len(grids)))) or _same_rows(
-            pa.concat_tables(parts.values()), whole
-        ):
+        stacked = pa.concat_tables(parts.values())
+        if _same_rows(stacked, whole):
+            return parts, meanings[folder]
+        # With fewer rows, the whole has grouped versions together, unless the SQL chose between
+        # them by file. Rows that come without the folder, as in a union, would be in every part.
+        merges_versions = replacing and len(whole) < len(stacked) and not query.names_files
+        if merges_versions and not len(query.rows_from(folder, len(grids))):
             return parts, meanings[folder]
     if replacing and not query.names_files:
         raise BookError(

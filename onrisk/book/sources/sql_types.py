@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from onrisk.book.readers.cells import MISSING, STORED, fold
 from onrisk.book.readers.dates import parse_date
 from onrisk.book.readers.numbers import parse_number
+from onrisk.book.readers.units import currencies_of, unit_of
 from onrisk.settings.reading import FileSettings
 
 _WHOLE = r"-?(?:0|[1-9]\d{0,17})"
@@ -69,9 +70,9 @@ def sorts_as_text(ranks: dict[str, Rank | None]) -> bool:
 
 
 def _as_number(text: str) -> dict[str, Rank]:
-    """Its value under each decimal mark. A letter beside it makes it a code, as in K12."""
+    """Its value under each decimal mark. A label that is no unit or currency makes it a code."""
     number = parse_number(text)
-    if not number or (len(number.label) == 1 and number.label.isalpha()):
+    if not number or (number.label and not (unit_of(number.label) or currencies_of(number.label))):
         return {}
     return {mark: (value, "") for mark, value in number.readings.items()}
 

@@ -206,6 +206,9 @@ def test_sql_that_cannot_be_run_by_file_must_choose_the_versions_itself(raw):
             files | {"sql/claims.sql": "from source('old') union all from source('jobs')"},
             reading=LATEST,
         )
+    numbered = "select * replace (row_number() over () as claim_id) from source('jobs')"
+    with pytest.raises(BookError, match="cannot be run a file at a time"):
+        raw({"sql/claims.sql": numbered}, reading=LATEST)
     own = "from source('jobs') qualify source_file = max(source_file) over () order by claim_id"
     assert versions(raw({"sql/claims.sql": own}, reading=LATEST)) == [(1, "150"), (1, "7")]
 
