@@ -58,9 +58,12 @@ def ranks_by_value(cells: pa.ChunkedArray, options: FileSettings) -> dict[str, R
     for read, stated in ((_as_date, options.date_order), (_as_number, options.decimal_mark)):
         if 2 * sum(bool(read(text)) for text in sample) > len(sample):
             readings = {text.lstrip(STORED): read(text) for text in texts}
-            votes = Counter(way for each in readings.values() for way in each)
-            way = stated or max(votes, key=lambda way: (votes[way], way == _grouping(texts)))
-            return {text: each.get(way, each.get("")) for text, each in readings.items()}
+            votes = Counter(way for each in readings.values() for way in each if way)
+            commonest = max(
+                votes, key=lambda way: (votes[way], way == _grouping(texts)), default=""
+            )
+            chosen = stated or commonest
+            return {text: each.get(chosen) or each.get("") for text, each in readings.items()}
     return {}
 
 
