@@ -43,13 +43,13 @@ def inherited(
                 values += _units(query, field.name, wanted.table, book_unit)
             elif setting == "unknown_odometers" or not _has_one_meaning(field.type, setting):
                 values += filter(None, (_stated(s, setting) for s in _behind(query, field.name)))
-        if len(distinct := sorted(set(map(str, values)))) > 1:
+        if len(distinct := sorted({str(value or book_unit) for value in values})) > 1:
             raise BookError(
                 f"The sources of {query.name} differ in {setting}: {listed(distinct)}. Convert "
                 f"them to one in the SQL, and set {setting} under [reading.{wanted.table}]."
             )
-        if values and values != [book_unit] * len(values):
-            chosen[setting] = values[0]
+        if any(values):
+            chosen[setting] = next(filter(None, values))
     ignored = [
         header for source in query.sources.values() for header in source.options.ignore or ()
     ]
@@ -82,15 +82,15 @@ def _headers(query: UserSql, source: Source, column: str) -> list[str]:
     return [header for header in source.types if header.lower() in (names or {column.lower()})]
 
 
-def _units(query: UserSql, column: str, table: str, book_unit: str) -> Iterator[str]:
-    """The unit of each source behind a column of usage: its header's, or else its setting's."""
+def _units(query: UserSql, column: str, table: str, book_unit: str) -> Iterator[str | None]:
+    """The unit of each source behind a column of usage: its header's, its setting's or none."""
     if header_unit(label_of(column), "usage"):
         return
     nodes = query.syntax.expanded(reference(column))
     is_scaled = any(function_of(node) in ("*", "/", "//") for node in nodes)
     for source in _behind(query, column):
-        stated = source.options.usage_unit or book_unit
-        if is_scaled and stated != book_unit:
+        stated = source.options.usage_unit
+        if is_scaled and stated not in (None, book_unit):
             raise BookError(
                 f"{query.name} multiplies or divides {column}, whose source is in {stated}. Give "
                 f"the result's unit as usage_unit under [reading.{table}]."

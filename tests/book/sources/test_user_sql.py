@@ -251,3 +251,12 @@ def test_a_unit_that_is_in_doubt_must_be_stated(raw, odometer, rest):
         reading(raw, odometer, rest)
     stated = {"odometer": {"usage_unit": "km"}}
     assert reading(raw, odometer, rest, reading=stated)[1] in (10000, 16000)
+
+
+def test_a_sources_unit_stands_before_that_of_every_file(raw):
+    sql = {
+        "sql/odometer.sql": "select vin vehicle_id, day as date, tacho odometer from source('de')"
+    }
+    sources = {"de": {"reading": {"usage_unit": "km"}}}
+    odometer = raw(READINGS | sql, "odometer", sources=sources, reading={"usage_unit": "mi"})
+    assert odometer.rows["odometer"].to_pylist() == ["500"]
