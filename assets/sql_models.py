@@ -5,9 +5,12 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from onrisk.book.sql import MACROS, SqlModel, models
+from onrisk.book.sql import COMMON_COLUMNS, MACROS, SqlModel, models
 from resources.engine.inputs import BASIS_ASSETS, Inputs
 from resources.engine.steps import Step
+
+#: `make docs` writes it, since parsing every model would slow the start of each run.
+COLUMN_LINEAGE = MACROS.with_name("column_lineage.json")
 
 _STAGE_OF_LAYER = {"staging": "extracts", "intermediate": "book", "marts": "valuation"}
 _STAGE_OF_MART = {
@@ -19,6 +22,8 @@ _STAGE_OF_MART = {
     "rate_indications": "monitoring",
     "triangle": "monitoring",
 }
+# These are made from tables that a close can do without, so it can do without them too.
+_OPTIONAL = ("journal", "loss_ratios", "rate_indications")
 
 
 def _run(model: SqlModel, dated: bool, inputs: Inputs) -> pa.Table:
@@ -35,8 +40,9 @@ def _step(model: SqlModel) -> Step:
         model.table.description,
         partial(_run, model, dated),
         model.refs,
-        (model.path, model.path.with_suffix(".yml"), MACROS, Path(__file__)),
+        (model.path, model.path.with_suffix(".yml"), MACROS, COMMON_COLUMNS, Path(__file__)),
         model.table,
+        optional=model.table.name in _OPTIONAL,
         dated=dated,
         working=layer != "marts",
     )

@@ -147,12 +147,10 @@ def trial(seed: int, contracts: int = CONTRACTS) -> tuple[dict[str, object], pd.
         with open_book(folder, store_of(folder, None), all_steps) as opened:
             tables = ("loss_ratios", "alerts")
             reads = ("book", "fit_delay", "claims_baseline", *tables)
-            inputs = Inputs(
-                opened.close, replace(all_steps()["alerts"], deps=reads), VALUED, folder
-            )
-            ratios, alerts = map(inputs.table, tables)
-            errors = ratio_errors(ratios, ledger.truth)
-            first, ever_false = replay(inputs, changes)
+            with opened.close.reading(VALUED, reads) as inputs:
+                ratios, alerts = map(inputs.table, tables)
+                errors = ratio_errors(ratios, ledger.truth)
+                first, ever_false = replay(inputs, changes)
     found = alert_names(alerts)
     book = {
         "seed": seed,

@@ -20,7 +20,7 @@ from onrisk.quarters import Quarter
 from pipelines.jobs import CLOSE_QUARTER, FIND_QUARTERS
 from pipelines.notices import Notice, send_notice
 from resources.book_files import file_stamps
-from resources.dagster_book import BookLocation, Namespace
+from resources.dagster.book import BookLocation, Namespace
 from resources.engine.graph import Graph
 from resources.staleness import changed_sources
 from resources.store.manifest import fingerprint

@@ -1,9 +1,11 @@
-"""The `onrisk` command. Exit status: 0 done, 1 the data or a check stopped it, 2 wrong usage."""
+"""The `onrisk` command. Exit status: 0 done, 1 the data or a check stopped it, 2 wrong usage.
 
-import atexit
-import gc
+After Ctrl-C it is 130.
+"""
+
 import os
 import sys
+import threading
 from typing import Annotated
 
 import typer
@@ -24,7 +26,10 @@ from pipelines.commands.signoff import signoff
 from pipelines.commands.ui import ui
 from pipelines.commands.verify import verify
 from pipelines.terminal import progress, say
-from resources.faults import faults_explained
+from resources.engine.faults import faults_explained
+from resources.engine.workers import spare_the_garbage_collector
+
+INTERRUPTED = 130
 
 app = typer.Typer(
     add_completion=False,
@@ -66,16 +71,27 @@ def onrisk(
 
 def main(arguments: list[str] | None = None) -> None:
     os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
-    # Importing the libraries makes millions of lasting objects, which the garbage collector would
-    # search again and again, and once more on exit.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
+    spare_the_garbage_collector()
     try:
         with faults_explained():
             app(arguments, prog_name="onrisk")
     except OnriskError as error:
         say(*(f"error: {problem}" for problem in error.problems))
         sys.exit(2 if isinstance(error, UsageError) else 1)
+    except SystemExit as stop:
+        if stop.code == INTERRUPTED:
+            _leave_at_once()
+        raise
+
+
+def _leave_at_once() -> None:
+    say("Interrupted. Nothing stored is lost, and the next run goes on from here.")
+    if any(
+        not each.daemon and each is not threading.main_thread() for each in threading.enumerate()
+    ):
+        # A step is still running in a thread, which Python would wait for.
+        sys.stdout.flush()
+        os._exit(INTERRUPTED)
 
 
 if __name__ == "__main__":

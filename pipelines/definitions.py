@@ -1,6 +1,6 @@
 """What Dagster loads. `docs/deployment.md` gives the variables that name the books."""
 
 from pipelines.deployment import definitions_of
-from resources.dagster_book import served_books
+from resources.dagster.book import served_books
 
 defs = definitions_of(served_books())

@@ -17,9 +17,10 @@ from onrisk.tables import WHOLE_BOOK
 from onrisk.valuation.amounts import Discount
 from onrisk.valuation.movement import OPENING, Valuation, as_steps, roll_forward
 from pipelines.lineage import declared_events
-from resources.compute import local_pool
 from resources.engine.close import Close
+from resources.engine.inputs import crash_of
 from resources.engine.progress import Progress
+from resources.engine.workers import local_workers
 from resources.row_places import row_places
 from resources.store.objects import Store
 from resources.store.publications import Publication
@@ -37,6 +38,7 @@ DATA_SETTINGS = {
     "reading",
     "cleaning",
     "checks",
+    "waivers",
 }
 ASSUMPTIONS = {"valuation", "expected_loss"}
 EVENTS = "events"
@@ -68,15 +70,11 @@ def within_quarter(
             **first.settings,
             **{key: second.settings[key] for key in taken & {*second.settings}},
         }
-        close = Close(
-            all_steps,
-            store,
-            files.sources(store),
-            validate_settings(values),
-            local_pool(),
-            progress,
-        )
-        made = close.build("contract_reserves", Quarter.parse(first.quarter))
+        sources, settings = files.sources(store), validate_settings(values)
+        with Close(all_steps, store, sources, settings, local_workers(), progress) as close:
+            made = close.build("contract_reserves", Quarter.parse(first.quarter))
+        if made.is_fault:
+            raise crash_of(store, made)
         if made.refusal is not None:
             raise CannotFitError(f"A step between the two cannot be valued. {made.refusal}")
         return read_frame(store, made).groupby("product")["present_value"].sum()

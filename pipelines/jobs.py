@@ -5,17 +5,17 @@ from typing import Any
 import dagster as dg
 
 from assets.graph.nodes import working
-from resources.dagster_book import Namespace
+from resources.dagster.book import Namespace
 
 CLOSE_QUARTER, FIND_QUARTERS = "close_quarter", "find_quarters"
 
 
-def close_job(names: Namespace) -> Any:
+def close_job(names: Namespace, assets: dg.AssetsDefinition) -> Any:
     return dg.define_asset_job(
         names.name(CLOSE_QUARTER),
-        dg.AssetSelection.key_prefixes([names.book]) if names.book else None,
+        [assets],
         description="From the book's files to the published reserves of one valuation quarter.",
-        # A process a step would spend longer importing libraries than working.
+        # The job has one op, and the engine's scheduler starts the workers.
         executor_def=dg.in_process_executor,
     )
 

@@ -17,7 +17,7 @@ from urllib.error import HTTPError, URLError
 import dagster as dg
 
 from pipelines.jobs import CLOSE_QUARTER
-from resources.dagster_book import BookLocation, Namespace
+from resources.dagster.book import BookLocation, Namespace
 
 COMMAND, WEBHOOK = "ONRISK_ON_FAILURE_COMMAND", "ONRISK_ON_FAILURE_WEBHOOK"
 TIMEOUT_SECONDS = 20

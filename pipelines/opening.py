@@ -33,8 +33,11 @@ def valuation_quarter(book: OpenBook, wanted: Quarter | None) -> Quarter:
 
 def _read_every_file(book: OpenBook) -> None:
     """Raise the problems of all files at once, so that one round of fixes is enough."""
+    raw = [f"raw_{name}" for name in INPUT_TABLES]
     problems: list[str] = []
     unread = set()
+    if not all(book.close.find(name, None) for name in raw):
+        book.close.start(None, raw)
     for name in INPUT_TABLES:
         try:
             if name in REFERENCES and REFERENCES[name][1] in unread:

@@ -1,4 +1,7 @@
-"""Writes the reference pages of the docs from the schemas: `python -m pipelines.reference docs`."""
+"""Writes the reference pages of the docs from the schemas: `python -m pipelines.reference docs`.
+
+It also writes the lineage of the SQL models' columns, which Dagster shows.
+"""
 
 import json
 import sys
@@ -11,9 +14,11 @@ from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
 from assets.catalogue import all_steps
+from assets.sql_models import COLUMN_LINEAGE
 from onrisk.book.schemas import INPUT_TABLES
 from onrisk.settings.root import Settings
 from onrisk.tables import Table
+from pipelines.column_lineage import lineage_text
 from resources.engine.steps import STAGES
 
 GENERATED = "<!-- Written by `make docs` from the source. Edit it there. -->"
@@ -124,3 +129,4 @@ def _table(headers: list[str], rows: Iterable[list[str]]) -> str:
 if __name__ == "__main__":
     for file_name, text in pages().items():
         Path(sys.argv[1], file_name).write_text(text, encoding="utf-8")
+    COLUMN_LINEAGE.write_text(lineage_text(), encoding="utf-8")

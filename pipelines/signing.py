@@ -1,6 +1,7 @@
 """What a quarter must be to be signed off."""
 
 from dataclasses import replace
+from pathlib import Path
 
 from onrisk.errors import StoreError
 from onrisk.quarters import Quarter
@@ -8,6 +9,7 @@ from resources.engine.versions import library_versions
 from resources.open_book import OpenBook
 from resources.software import SOFTWARE, keep_software
 from resources.store.manifest import now
+from resources.store.objects import Store
 from resources.store.releases import (
     Release,
     parse_release_id,
@@ -16,14 +18,19 @@ from resources.store.releases import (
     write_release,
 )
 from resources.store.views import refresh_views
+from resources.verdicts import describe_fault
 
 NAMED = 5
+#: The tables that are posted or disclosed. A crash in anything else only warns.
+BOOKED = ("reserves", "liabilities", "bonus_reserve", "movement", "roll_forward", "journal")
 
 
 def sign_off(book: OpenBook, quarter: Quarter, by: str, comment: str) -> Release:
     """The new release; or the latest, if nothing has changed since it was signed."""
     close, store = book.close, book.close.store
-    book.require("book", quarter)
+    book.require_all(quarter, [])
+    # A step that crashed stands as it was published. It is for `run` to try it again.
+    close.results.accept_faults = True
     planned = close.graph.plan()
     if due := book.unpublished(quarter, planned):
         named = ", ".join(due[:NAMED]) + (f" and {len(due) - NAMED} more" if due[NAMED:] else "")
@@ -31,6 +38,9 @@ def sign_off(book: OpenBook, quarter: Quarter, by: str, comment: str) -> Release
             f"{quarter} cannot be signed off: its outputs are stale or missing ({named}). "
             f"Run `onrisk run --quarter {quarter}`, review the figures, and sign again."
         )
+    booked = close.closure([close.build(name, quarter) for name in BOOKED]).values()
+    if faults := dict.fromkeys(describe_fault(each) for each in booked if each.is_fault):
+        raise StoreError(*faults, f"{quarter} cannot be signed off, since what is booked needs it.")
     publication = book.publish(quarter, planned)
     findings = book.table("findings", quarter).to_pylist()
     warnings = [each["message"] for each in findings if each["level"] == "warning"]
@@ -51,3 +61,13 @@ def sign_off(book: OpenBook, quarter: Quarter, by: str, comment: str) -> Release
         release = write_release(store, release)
         refresh_views(store)
     return release
+
+
+def show_releases(folder: Path, store: Store) -> None:
+    """Bring Dagster's list of signed quarters up to date."""
+    from resources.dagster.book import namespace_of
+    from resources.dagster.home import open_instance
+    from resources.dagster.releases import record_releases
+
+    with open_instance(store) as instance:
+        record_releases(instance, namespace_of(folder), store)

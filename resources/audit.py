@@ -11,10 +11,11 @@ from onrisk.book.settings_file import validate_settings
 from onrisk.errors import StoreError
 from onrisk.quarters import Quarter
 from onrisk.tables import WHOLE_BOOK
-from resources.compute import local_pool
-from resources.engine.close import Catalogue, Close
+from resources.engine.close import Close
 from resources.engine.progress import Progress
-from resources.store.manifest import Manifest, split_address
+from resources.engine.task import Catalogue
+from resources.engine.workers import local_workers
+from resources.store.manifest import Manifest
 from resources.store.objects import Store
 from resources.store.publications import Publication
 from resources.store.tables import read_frame
@@ -76,15 +77,14 @@ def recompute(
             (empty.folder(manifest) / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(store.folder(manifest) / name, empty.folder(manifest) / name)
     settings = validate_settings(publication.settings)
-    with Close(catalogue, empty, sources, settings, local_pool(), progress) as close:
+    with Close(catalogue, empty, sources, settings, local_workers(), progress) as close:
         yield from _recomputed(store, publication, close)
 
 
 def _recomputed(store: Store, publication: Publication, close: Close) -> Iterator[Recomputed]:
     empty = close.store
     tables = [name for name in publication.tables if name not in WORDS]
-    signed = map(split_address, publication.manifests)
-    close.expect((asset, quarter) for asset, quarter in signed if asset in close.steps)
+    close.start(Quarter.parse(publication.quarter), close.steps.keys() & tables)
     for table in tables:
         if table not in close.steps:
             yield Recomputed(table, np.inf, "this version of onrisk does not make it.")

@@ -2,8 +2,9 @@
 
 import logging
 from collections.abc import Collection, Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -14,37 +15,56 @@ from onrisk.book.settings_file import load_settings
 from onrisk.book.span import BookSpan
 from onrisk.errors import BookError, CannotFitError, OnriskError, StoreError
 from onrisk.quarters import Quarter
+from onrisk.settings.root import waivers_at
 from resources.book_files import require_tables, take_snapshots
-from resources.compute import open_pool
-from resources.engine.close import Catalogue, Close
+from resources.engine.close import Close
+from resources.engine.cluster import open_workers
+from resources.engine.inputs import crash_of
 from resources.engine.progress import Progress
+from resources.engine.task import Catalogue
 from resources.store.manifest import Manifest, address, now
 from resources.store.objects import Store
 from resources.store.publications import Publication, read_publication, write_publication
 from resources.store.releases import prior_release
 from resources.store.tables import read_arrow
 from resources.store.views import refresh_views
+from resources.verdicts import check_waivers, stop_message
+
+# A close works towards these in turn: first what is booked, and then the long chains of fits.
+# The short diagnostics are left to fill the cores while those chains end.
+_URGENT = ("reserves", "journal", "method_comparison", "backtest_scores")
 
 
 @dataclass(frozen=True)
 class OpenBook:
-    """`lock` names a lock that is held for as long as the work goes on."""
+    """A book with its files snapshotted, ready to be closed.
+
+    Attributes:
+        lock: The name of a lock that is held for as long as the work goes on.
+        errors: What stopped a Dagster run of it, which Dagster itself keeps only as text.
+    """
 
     folder: Path
     close: Close
     lock: str
+    errors: list[BaseException] = field(default_factory=list)
 
     def span(self) -> BookSpan:
         [row] = self.table("book_span", None).to_pylist()
         return BookSpan(**row, stated_through=self.close.settings.data_through)
 
     def table(self, asset: str, quarter: Quarter | None) -> pa.Table:
-        return read_arrow(self.close.store, self.require(asset, quarter))
+        manifest = self.require(asset, quarter)
+        if manifest.is_fault:
+            raise crash_of(self.close.store, manifest)
+        return read_arrow(self.close.store, manifest)
 
     def require(self, asset: str, quarter: Quarter | None) -> Manifest:
         """Build an asset, and stop if the close cannot do without it."""
         manifest = self.close.build(asset, quarter)
         if manifest.refusal is not None and not self.close.steps[asset].optional:
+            if manifest.is_fault:
+                raise crash_of(self.close.store, manifest)
             raise CannotFitError(manifest.refusal)
         return manifest
 
@@ -63,13 +83,48 @@ class OpenBook:
             if manifest is None or published.get(manifest.address) != manifest.id
         ]
 
+    def start(self, quarter: Quarter, assets: Collection[str]) -> dict[str, Future[Manifest]]:
+        """Begin on some assets, the most urgent first. Gives their futures, as `Close.start`."""
+        check_waivers(self.close.steps, self.close.settings, quarter)
+        graph = self.close.graph
+        urgent = [graph.steps_for([name]) for name in _URGENT if name in assets]
+        return self.close.start(quarter, self.first_checks(), *urgent, assets)
+
+    def first_checks(self) -> list[str]:
+        """The blocking checks of the book itself, which need no model."""
+        graph = self.close.graph
+        return [name for name in graph.steps_for(["book"]) if graph.steps[name].blocks]
+
+    def require_all(self, quarter: Quarter, assets: Collection[str]) -> None:
+        """Wait for the book and the assets. Stop if one is missing, or a blocking check fails."""
+        check_waivers(self.close.steps, self.close.settings, quarter)
+        needed = self.close.graph.steps_for(["book", *assets])
+        wanted = [name for name in needed if name in assets or self.close.steps[name].blocks]
+        if not all(self.close.find(name, quarter) for name in wanted):
+            self.start(quarter, wanted)
+        # The book's checks are judged together, so that one round of fixes is enough.
+        for names in (self.first_checks(), *([name] for name in ("book", *wanted))):
+            for name in names:
+                self.require(name, quarter)
+            if stops := [stop for name in names if (stop := self.stop_of(name, quarter))]:
+                raise CannotFitError(*(problem for stop in stops for problem in stop))
+
+    def stop_of(self, name: str, quarter: Quarter) -> list[str] | None:
+        """Why a blocking check stops the close; nothing if it passes or is waived.
+
+        Gives None if it has not run. No other kind of step has anything to say here.
+        """
+        step = self.close.steps[name]
+        if not step.blocks or name in waivers_at(self.close.settings, quarter):
+            return []
+        if (found := self.close.find(name, quarter)) is None or found.refusal is not None:
+            return None
+        return stop_message(step, quarter, read_arrow(self.close.store, found).to_pylist())
+
     def publish(self, quarter: Quarter, assets: Collection[str]) -> Publication:
         """Make these assets the quarter's figures, with whatever else is up to date."""
         close = self.close
-        assets = list(dict.fromkeys([*assets, *self._blocking_checks(assets)]))
-        for asset in ("book", *assets):
-            self.require(asset, quarter)
-        self.require_checks(quarter, assets)
+        self.require_all(quarter, assets)
         own = (name for name in self._cleared(quarter) if not close.steps[name].for_later)
         current = [found for asset in own if (found := close.find(asset, quarter))]
         steps = (close.steps[manifest.asset] for manifest in current if manifest.refusal is None)
@@ -98,33 +153,10 @@ class OpenBook:
                 logging.getLogger("onrisk").warning("warning: %s", damage)
         return publication
 
-    def require_checks(self, quarter: Quarter, assets: Collection[str]) -> None:
-        """Stop with the findings of any blocking check among the assets that has failed."""
-        if failures := [each for name in assets for each in self._failures(name, quarter) or ()]:
-            raise CannotFitError(*failures)
-
-    def _blocking_checks(self, assets: Collection[str]) -> list[str]:
-        """Those of the assets, and of whatever they rest on."""
-        steps, behind = self.close.steps, set(assets)
-        for name in reversed(list(steps)):
-            if name in behind:
-                behind.update(steps[name].deps)
-        return [name for name, step in steps.items() if step.checks in behind and not step.optional]
-
-    def _failures(self, name: str, quarter: Quarter) -> list[str] | None:
-        """What a blocking check objects to; None if it has not run. Other steps never object."""
-        step = self.close.steps[name]
-        if not step.checks or step.optional:
-            return []
-        if (found := self.close.find(name, quarter)) is None or found.refusal is not None:
-            return None
-        tests = read_arrow(self.close.store, found).to_pylist()
-        return [test["message"] for test in tests if not test["passed"]]
-
     def _cleared(self, quarter: Quarter) -> list[str]:
         """The steps that rest on no asset whose blocking checks have yet to pass."""
         steps = self.close.steps
-        held = {step.checks for step in steps.values() if self._failures(step.name, quarter) != []}
+        held = {step.checks for step in steps.values() if self.stop_of(step.name, quarter) != []}
         for name, step in steps.items():
             if held.intersection(step.deps):
                 held.add(name)
@@ -159,7 +191,7 @@ def open_book(
         settings = load_settings(store.folder(snapshots[address("snapshot_settings", None)]))
         signed = partial(prior_release, store)
         with (
-            open_pool(settings.compute) as pool,
-            Close(catalogue, store, snapshots, settings, pool, progress, signed) as close,
+            open_workers(settings.compute, store) as workers,
+            Close(catalogue, store, snapshots, settings, workers, progress, signed) as close,
         ):
             yield OpenBook(book, close, lock)

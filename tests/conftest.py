@@ -16,14 +16,6 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session", autouse=True)
-def no_helpers():
-    """A helper takes seconds to start, and would not see a test's patches."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("resources.compute.MOST_HELPERS", 0)
-        yield
-
-
-@pytest.fixture(scope="session", autouse=True)
 def no_waiting_for_the_disk():
     """Only a power cut could tell."""
     with pytest.MonkeyPatch.context() as patch:

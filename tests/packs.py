@@ -10,7 +10,6 @@ import pandas as pd
 from assets.catalogue import all_steps
 from assets.report.pack import gather
 from onrisk.quarters import Quarter
-from resources.engine.inputs import Inputs
 from resources.open_book import open_book
 from resources.store.objects import store_of
 
@@ -19,8 +18,10 @@ AWKWARD_NAMES = ["<script>", "=1+1", "$5 to $10^", "_hidden", '"&amp;</svg>', "å
 
 def pack_of(book):
     """What a closed book's report is made from, and the results that were read for it."""
-    with open_book(book, store_of(book, None), all_steps) as opened:
-        inputs = Inputs(opened.close, all_steps()["report"], Quarter(2023, 4), book)
+    with (
+        open_book(book, store_of(book, None), all_steps) as opened,
+        opened.close.reading(Quarter(2023, 4), ["report"]) as inputs,
+    ):
         return gather(inputs), set(inputs.assets_read)
 
 

@@ -18,6 +18,8 @@ from resources.store.publications import read_publication
 from resources.store.releases import Release, write_release
 
 ROOT = Path(__file__).parents[1]
+#: Settings for a test whose patches the steps must see, which worker processes would not.
+IN_THIS_PROCESS = "[compute]\nworkers = 1"
 
 
 @dataclass

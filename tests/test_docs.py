@@ -9,8 +9,10 @@ import duckdb
 import pytest
 from support import ROOT, edit, onrisk, write_book
 
+from assets.sql_models import COLUMN_LINEAGE
 from onrisk.book.settings_file import validate_settings
 from onrisk.synthetic.ledger import simulate_ledger
+from pipelines.column_lineage import lineage_text
 from pipelines.reference import pages
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -62,3 +64,4 @@ def test_settings_shown_are_valid_and_links_lead_somewhere(page):
 def test_the_reference_is_current():
     for name, text in pages().items():
         assert (ROOT / "docs" / name).read_text(encoding="utf-8") == text, "run `make docs`"
+    assert COLUMN_LINEAGE.read_text(encoding="utf-8") == lineage_text(), "run `make docs`"

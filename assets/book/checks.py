@@ -14,7 +14,7 @@ from onrisk.book.known import positions
 from onrisk.book.rejections import OUTSIDE_COVER
 from onrisk.book.span import BookSpan
 from onrisk.errors import CannotFitError, listed
-from onrisk.settings.root import carried_columns
+from onrisk.settings.root import all_waivers, carried_columns
 from resources.engine.inputs import BOOK_TABLES, Inputs
 from resources.engine.steps import Finding, check, step
 from resources.store.manifest import encode
@@ -23,7 +23,7 @@ from resources.store.manifest import encode
 SUSPECT_SHARE, FEWEST_SUSPECT = 0.25, 5
 
 
-@check("known_contracts", deps=["book_span"], blocking=True)
+@check("known_contracts", deps=["book_span"], blocking=True, waivable=False)
 def quarter_is_covered(inputs: Inputs) -> list[Finding]:
     """The quarter falls between the first sale and the end of the data, and has a contract."""
     [row] = inputs.arrow("book_span").to_pylist()
@@ -151,9 +151,18 @@ BLOCKING_CHECKS = [
 @step(deps=[*KNOWN_TABLES.values(), *BLOCKING_CHECKS])
 def book(inputs: Inputs) -> dict[str, bytes]:
     """The book as known at the valuation date, once it has passed every blocking check."""
-    findings = pd.concat([inputs.table(name) for name in BLOCKING_CHECKS])
-    if not findings["passed"].all():
-        raise CannotFitError("\n".join(findings["message"][~findings["passed"]]))
+    # A close also values earlier quarters from the same files, so its waivers cover those. To be
+    # closed itself, an earlier quarter still needs a waiver of its own.
+    later = (each for each in all_waivers(inputs.settings) if each.quarter >= str(inputs.quarter))
+    waived = {waiver.check for waiver in later}
+    tests = (
+        test
+        for name in BLOCKING_CHECKS
+        if name not in waived
+        for test in inputs.arrow(name).to_pylist()
+    )
+    if failures := [test["message"] for test in tests if not test["passed"]]:
+        raise CannotFitError(*failures)
     contents = {
         "quarter": str(inputs.quarter),
         "usage_unit": inputs.settings.usage_unit,

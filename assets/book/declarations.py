@@ -58,7 +58,7 @@ def no_early_claim_is_unpaid(inputs: Inputs) -> list[Finding]:
     return [Finding(not unpaid > 0, message + advice)]
 
 
-@check("known_contracts", deps=["stg_contracts", "book_span"], blocking=True)
+@check("known_contracts", deps=["stg_contracts", "book_span"], blocking=True, waivable=False)
 def events_can_be_applied(inputs: Inputs) -> list[Finding]:
     """Each event names some contract in the file, and has a factor or claims to measure one by."""
     settings = inputs.settings
@@ -78,13 +78,13 @@ def events_can_be_applied(inputs: Inputs) -> list[Finding]:
     ]
 
 
-@check("known_products", deps=_PRODUCT_TABLES, blocking=True)
+@check("known_products", deps=_PRODUCT_TABLES, blocking=True, waivable=False)
 def methods_name_products(inputs: Inputs) -> list[Finding]:
     """Each product given a method of its own in the settings is one of the book's."""
     return _names_products(inputs, "methods.products", inputs.settings.methods.products)
 
 
-@check("known_products", deps=_PRODUCT_TABLES, blocking=True)
+@check("known_products", deps=_PRODUCT_TABLES, blocking=True, waivable=False)
 def priors_name_products(inputs: Inputs) -> list[Finding]:
     """Each product given a prior of its own in the settings is one of the book's."""
     return _names_products(inputs, "expected_loss.products", inputs.settings.expected_loss.products)

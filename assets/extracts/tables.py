@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from onrisk.book.schemas import INPUT_TABLES, REFERENCES
-from onrisk.book.sql import common_columns
+from onrisk.book.sql import COMMON_COLUMNS, common_columns
 from onrisk.tables import Column, Table
 from resources.book_files import SOURCES
 from resources.engine.inputs import Inputs
@@ -49,7 +49,15 @@ def _raw_step(table: Table) -> Step:
     deps = (f"snapshot_{table.name}", *parent)
     read = partial(_read, table)
     return Step(
-        raw.name, "extracts", raw.description, read, deps, HERE, raw, dated=False, working=True
+        raw.name,
+        "extracts",
+        raw.description,
+        read,
+        deps,
+        (*HERE, COMMON_COLUMNS),
+        raw,
+        dated=False,
+        working=True,
     )
 
 

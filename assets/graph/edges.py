@@ -1,34 +1,38 @@
-"""The edges that Dagster draws between the assets."""
+"""The edges that Dagster draws between the assets. They come from the steps' declared reads."""
 
 from functools import cache
 
 from assets.catalogue import all_steps
+from resources.engine.steps import Read, always
 
 PUBLICATION = "publication"
-
-# A step that reads more is drawn without the edges that others imply. They would hide the graph,
-# and each costs Dagster several queries a run.
-MOST_EDGES = 8
 
 
 @cache
 def upstream(name: str) -> list[str]:
-    """The graph has no edge from a check, so reading one is drawn as reading what it checks."""
+    """Every asset that a step may read. Reading a check is drawn as reading what it tests."""
     steps = all_steps()
     if name == PUBLICATION:
-        # Dagster keeps order only along edges between selected assets, hence one from each mart.
-        assets = [step for step in steps.values() if not step.checks]
-        read = {dep for step in assets for dep in step.deps}
-        return sorted(step.name for step in assets if step.name not in read or step.is_output)
-    parents = {steps[dep].checks or dep for dep in steps[name].deps}
-    if len(parents) > MOST_EDGES:
-        parents -= {ancestor for parent in parents for ancestor in _ancestors(parent)}
-    return sorted(parents)
+        read = {
+            parent for each, step in steps.items() if not step.checks for parent in upstream(each)
+        }
+        return sorted(each for each, step in steps.items() if not (step.checks or each in read))
+    return sorted({steps[dep].checks or dep for dep in steps[name].deps})
 
 
 @cache
-def _ancestors(name: str) -> set[str]:
-    """Not through a step for later, which keeps no order since its own quarter does not run it."""
-    step = all_steps()[name]
-    deps = () if step.for_later else step.deps
-    return {each for dep in deps for each in (dep, *_ancestors(dep))}
+def constant_parents(name: str) -> set[str]:
+    """The assets that a step reads at its own quarter under any settings.
+
+    Dagster can judge staleness only along these edges. It cannot map a dynamic partition to those
+    before it, nor make an edge depend on the settings.
+    """
+    steps = all_steps()
+
+    def is_constant(read: Read) -> bool:
+        source = steps[read.asset]
+        is_planned = not read.if_planned or source.when is always
+        return read.when is always and read.quarters_back is None and is_planned
+
+    reads = filter(is_constant, steps[name].edges) if name in steps else ()
+    return {steps[read.asset].checks or read.asset for read in reads}

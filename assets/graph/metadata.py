@@ -1,15 +1,19 @@
 """What the UI shows of an asset and of each materialisation."""
 
 import inspect
+import json
 import re
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import dagster as dg
 import pyarrow.parquet as pq
 
+from assets.report.pack import PAGE, WORKBOOK
+from assets.sql_models import COLUMN_LINEAGE
+from resources.dagster.book import Namespace
 from resources.engine.close import Close
 from resources.engine.steps import Step
 from resources.store.manifest import Manifest
@@ -35,8 +39,8 @@ def code_reference(function: Callable[..., Any], *first: tuple[Path, int]) -> di
     return {"dagster/code_references": dg.CodeReferencesMetadataValue(code_references=[*links])}
 
 
-def definition_metadata(step: Step) -> dict[str, Any]:
-    metadata = code_reference(step.compute, *_main_file(step))
+def definition_metadata(names: Namespace, step: Step) -> dict[str, Any]:
+    metadata = code_reference(step.compute, *_main_file(step)) | _column_lineage(names, step.name)
     if step.table:
         metadata["dagster/column_schema"] = dg.TableSchema(
             [dg.TableColumn(each.name, each.type, each.description) for each in step.table.columns]
@@ -55,14 +59,22 @@ def _main_file(step: Step) -> list[tuple[Path, int]]:
     return [(path, text.count("\n", 0, found.start()) + 1 if found else 1)]
 
 
-def result_metadata(close: Close, manifest: Manifest) -> dict[str, Any]:
+def result_metadata(
+    names: Namespace, close: Close, manifest: Manifest, *, preview: bool
+) -> dict[str, Any]:
     metadata: dict[str, Any] = {
-        "reused": not close.was_made(manifest.address),
+        "reused": manifest.address not in close.seconds,
         "made at": manifest.made_at,
         "manifest": manifest.id,
         "files": dg.MetadataValue.json(manifest.files),
         "settings read": dg.MetadataValue.json(manifest.settings),
     }
+    if manifest.address in close.seconds:
+        metadata["seconds"] = round(close.seconds[manifest.address], 3)
+    if manifest.asset == "report":
+        folder = close.store.folder(manifest)
+        metadata["pack"] = dg.MetadataValue.url((folder / PAGE).as_uri())
+        metadata["workbook"] = dg.MetadataValue.path(str(folder / WORKBOOK))
     if manifest.refusal:
         metadata["not available"] = manifest.refusal
     if manifest.notes:
@@ -70,8 +82,29 @@ def result_metadata(close: Close, manifest: Manifest) -> dict[str, Any]:
     if TABLE_FILE in manifest.files:
         table = pq.ParquetFile(close.store.folder(manifest) / TABLE_FILE)
         metadata["dagster/row_count"] = table.metadata.num_rows
-        metadata["preview"] = dg.MetadataValue.md(_preview(table))
-    return metadata
+        if preview:
+            metadata["preview"] = dg.MetadataValue.md(_preview(table))
+    return metadata | _column_lineage(names, manifest.asset)
+
+
+def _column_lineage(names: Namespace, asset: str) -> dict[str, Any]:
+    if (columns := _sql_lineage().get(asset)) is None:
+        return {}
+    sources = {
+        column: [dg.TableColumnDep(names.key(table), name) for table, name in map(_split, parents)]
+        for column, parents in columns.items()
+    }
+    return {"dagster/column_lineage": dg.TableColumnLineage(sources)}
+
+
+def _split(column: str) -> list[str]:
+    return column.split(".", 1)
+
+
+@cache
+def _sql_lineage() -> dict[str, dict[str, list[str]]]:
+    """For each column of each SQL model, the columns that it is computed from."""
+    return json.loads(COLUMN_LINEAGE.read_bytes())
 
 
 def _preview(table: pq.ParquetFile) -> str:

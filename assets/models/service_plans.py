@@ -108,12 +108,8 @@ def service_take_up(inputs: Inputs) -> pd.DataFrame:
 @check("service_curve_tests")
 def service_curve_is_current(inputs: Inputs) -> list[Finding]:
     """Vehicles cover the service distance as fast as they did in the period before."""
-    try:
-        tests = inputs.table("service_curve_tests")
-    except CannotFitError:
-        tests = pd.DataFrame()
-    if tests.empty:
-        return [Finding(True, "There are too few services to compare two periods.")]
+    if (tests := inputs.table("service_curve_tests")).empty:
+        raise CannotFitError("There are too few services to compare two periods.")
     chosen, findings = inputs.settings.service_schedule, []
     for test in tests.itertuples():
         passed = test.p_value >= chosen.test_level

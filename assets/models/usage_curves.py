@@ -3,6 +3,7 @@
 import pandas as pd
 
 from assets.columns import PRODUCT
+from onrisk.errors import CannotFitError
 from onrisk.tables import Column, Table
 from resources.engine.inputs import Inputs
 from resources.engine.steps import Finding, check, step
@@ -165,6 +166,8 @@ def usage_curves_converged(inputs: Inputs) -> list[Finding]:
     """Every usage curve meets the Kuhn-Tucker conditions."""
     tables = (inputs.table(name) for name in ("usage_curves", "usage_curves_from_sale"))
     curves = pd.concat(table.drop_duplicates(["segment", "usage"]) for table in tables)
+    if curves.empty:
+        raise CannotFitError("No usage curve was fitted.")
     return [
         Finding(False, f"The curve of {curve.segment} at {curve.usage:,.0f} did not converge.")
         for curve in curves.itertuples()
@@ -179,7 +182,9 @@ def readings_are_independent(inputs: Inputs) -> list[Finding]:
 
     book = inputs.book()
     warnings = claim_warning(book, inputs.settings.exposure.claim_readings)
-    if warnings and len(inputs.table("usage_curves")):
+    if inputs.table("usage_curves").empty:
+        raise CannotFitError("No usage curve was fitted.")
+    if warnings:
         return [Finding(False, warning) for warning in warnings]
     return [Finding(True, f"{claim_share(book):.0%} of the odometer readings come from claims.")]
 
@@ -188,10 +193,12 @@ def readings_are_independent(inputs: Inputs) -> list[Finding]:
 def usage_is_stable(inputs: Inputs) -> list[Finding]:
     """Later sales are driven about as hard as earlier ones."""
     tests = inputs.table("usage_shift")
+    if tests.empty:
+        raise CannotFitError("There are no sale cohorts whose usage can be compared.")
     shifted = [test for test in tests.itertuples() if test.shifted]
     if not shifted:
         found = f"No shift in usage between sale cohorts shows at {len(tests)} limits."
-        return [Finding(True, found if len(tests) else "There are no sale cohorts to compare.")]
+        return [Finding(True, found)]
     ratios = ", ".join(f"{test.hazard_ratio:.2f} at {test.usage:,.0f}" for test in shifted)
     return [
         Finding(

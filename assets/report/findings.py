@@ -5,10 +5,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from onrisk.settings.root import waivers_at
 from onrisk.tables import Column, Table
 from resources.engine.graph import Graph, Steps
 from resources.engine.inputs import Inputs
 from resources.engine.steps import Read, Step
+from resources.verdicts import check_warnings, describe_fault
 
 FINDINGS = Table(
     "findings",
@@ -39,15 +41,17 @@ def findings_step(steps: Steps) -> Step:
 def _findings(sources: Steps, inputs: Inputs) -> pd.DataFrame:
     graph = Graph(sources, inputs.settings)
     behind = set(graph.steps_for(["reserves"]))
-    rows = []
+    waivers = waivers_at(inputs.settings, inputs.quarter)
+    rows = [("warning", each.asset, False, describe_fault(each)) for each in inputs.faults()]
     for name in graph.plan():
         manifest = inputs.manifest(name)
         said = [("note", note) for note in manifest.notes]
-        if manifest.refusal:
+        if manifest.refusal and not manifest.is_fault:
             said.append(("note", f"Not available. {manifest.refusal}"))
-        elif sources[name].checks:
+        elif sources[name].checks and not manifest.is_fault:
             tests = inputs.arrow(name).to_pylist()
-            said += [("passed" if test["passed"] else "warning", test["message"]) for test in tests]
+            said += [("passed", test["message"]) for test in tests if test["passed"]]
+            said += [("warning", each) for each in check_warnings(tests, waivers.get(name))]
         rows += [
             (level, name, name in behind and not manifest.refusal, message)
             for level, message in said

@@ -9,7 +9,7 @@ from onrisk.tables import WHOLE_BOOK, Table
 from resources.book_files import SOURCES
 from resources.engine.graph import Graph
 from resources.engine.inputs import Inputs
-from resources.engine.steps import Read, step
+from resources.engine.steps import STAGES, Read, step
 from resources.engine.versions import ROOT
 
 PAGE, WORKBOOK = "report.html", "reserves.xlsx"
@@ -83,9 +83,14 @@ TABLES = (
 _SNAPSHOTS = [f"snapshot_{source}" for source in SOURCES]
 _TEMPLATES = sorted((ROOT / "onrisk" / "report" / "templates").glob("*.*"))
 _READS = [*(Read(name, if_planned=True) for name in TABLES), "scenarios", *_SNAPSHOTS]
+# The pack describes every table of the close, so its code includes all that declares one.
+_SCHEMAS = [
+    *(path for stage in STAGES for path in (ROOT / "assets" / stage).glob("*.py")),
+    *(ROOT / "dbt_like_sql").rglob("*.yml"),
+]
 
 
-@step(deps=_READS, code=_TEMPLATES)
+@step(deps=_READS, code=[*_TEMPLATES, *_SCHEMAS])
 def report(inputs: Inputs) -> dict[str, bytes]:
     """The quarter's `report.html` and `reserves.xlsx`."""
     from onrisk.report.page import write_page
@@ -119,9 +124,11 @@ def gather(inputs: Inputs) -> Pack:
 
 
 def _result(inputs: Inputs, schema: Table, is_planned: bool) -> Result:
+    empty = pd.DataFrame(columns=schema.names)
     if not is_planned:
         # Reading it would fit a method that the settings leave out.
-        rows = pd.DataFrame(columns=schema.names)
-        return Result(schema, rows, ["Its method is not in the setting methods.compare."])
+        return Result(schema, empty, ["Its method is not in the setting methods.compare."])
     manifest = inputs.manifest(schema.name)
+    if manifest.is_fault:
+        return Result(schema, empty, [str(manifest.refusal)])
     return Result(schema, inputs.table(schema.name), manifest.notes, manifest.content)

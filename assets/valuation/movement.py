@@ -8,7 +8,7 @@ import pandas as pd
 from assets.book.signed import read_signed
 from assets.columns import PRODUCT_OR_ALL
 from assets.reads import last_quarter
-from onrisk.errors import BookError, CannotFitError
+from onrisk.errors import CannotFitError
 from onrisk.tables import WHOLE_BOOK, Column, Table
 from onrisk.valuation.amounts import Discount
 from onrisk.valuation.movement import OPENING, RESTATEMENT, Valuation, as_steps, roll_forward
@@ -69,5 +69,5 @@ def valuing_last_quarter(inputs: Inputs) -> Iterator[Inputs]:
     earlier = inputs.quarter.shift(-1)
     try:
         yield inputs.at(earlier)
-    except (BookError, CannotFitError) as error:
+    except CannotFitError as error:
         raise CannotFitError(f"{earlier} cannot be valued. {error}") from None

@@ -7,6 +7,7 @@ import pandas as pd
 from onrisk.book.leakage import leaks
 from onrisk.monitoring.reasonableness import describe, review
 from onrisk.settings.registry import METHODS
+from onrisk.settings.root import waivers_at
 from onrisk.tables import WHOLE_BOOK, Column, Table
 from onrisk.valuation.events import as_applied
 from resources.engine.inputs import Inputs
@@ -94,8 +95,8 @@ def _answered_for(inputs: Inputs, methods: pd.Series) -> dict[str, str]:
 
 
 def _accepted(inputs: Inputs) -> str | None:
-    own = [each for each in inputs.settings.departures if each.quarter == str(inputs.quarter)]
-    return " ".join(f"Accepted by {each.owner}: {each.reason}" for each in own) or None
+    waiver = waivers_at(inputs.settings, inputs.quarter).get(reserve_is_reasonable.name)
+    return f"Accepted by {waiver.owner}: {waiver.reason}" if waiver else None
 
 
 def _in_words(row: dict[Any, Any]) -> str:
@@ -107,6 +108,5 @@ def _remedy(inputs: Inputs) -> str:
     return (
         f"Nothing is published for {inputs.quarter}. Check the extracts and claims_from, declare "
         "what happened in [[events]], or select another method (`onrisk run --select "
-        "method_comparison` shows them all). If the forecast is right, add to onrisk.toml:\n"
-        f'  [[departures]]\n  quarter = "{inputs.quarter}"\n  owner = "..."\n  reason = "..."'
+        "method_comparison` shows them all). A [[departures]] block is a waiver of this check."
     )

@@ -40,6 +40,14 @@ class Departure(Section):
     reason: str = Field(pattern=r"\S", description="Why the forecast is right all the same.")
 
 
+class Waiver(Departure):
+    check: str = Field(description="The name of the check, which its stop prints.")
+    reason: str = Field(pattern=r"\S", description="Why the figures are right all the same.")
+
+    def __str__(self) -> str:
+        return f"The check {self.check} is waived by {self.owner}: {self.reason}"
+
+
 class ComponentSettings(Section):
     powertrain: list[str] = Field(
         [],

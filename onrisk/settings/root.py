@@ -20,7 +20,7 @@ from onrisk.settings.close import (
 )
 from onrisk.settings.copula import CopulaSettings
 from onrisk.settings.expected_loss import ExpectedLossSettings
-from onrisk.settings.experience import ComponentSettings, Departure, EventSettings
+from onrisk.settings.experience import ComponentSettings, Departure, EventSettings, Waiver
 from onrisk.settings.exposure import ExposureSettings
 from onrisk.settings.liabilities import BonusSettings, LiabilitySettings
 from onrisk.settings.reading import ReadingSettings, SourceSettings
@@ -28,6 +28,8 @@ from onrisk.settings.reporting import ReportingSettings
 from onrisk.settings.section import Section
 from onrisk.settings.service import ServiceSettings
 from onrisk.settings.usage_frailty import UsageFrailtySettings
+
+REASONABLENESS = "reserve_is_reasonable"
 
 
 class Settings(Section):
@@ -80,9 +82,14 @@ class Settings(Section):
         description="What the actuary knows and the data cannot say: an `[[events]]` block each, "
         "with `from`, `to`, `affects`, `where`, `factor`, `owner` and `reason`.",
     )
+    waivers: list[Waiver] = Field(
+        [],
+        description="Blocking checks that may fail in one quarter: a `[[waivers]]` block each, "
+        "with `quarter`, `check`, `owner` and `reason`.",
+    )
     departures: list[Departure] = Field(
         [],
-        description="Quarters whose forecast may be far from recent claims: a `[[departures]]` "
+        description="Waivers of the check `reserve_is_reasonable`: a `[[departures]]` "
         "block each, with `quarter`, `owner` and `reason`.",
     )
 
@@ -106,6 +113,17 @@ class Settings(Section):
     bonus: BonusSettings = BonusSettings()
     backtest: BacktestSettings = BacktestSettings()
     compute: ComputeSettings = ComputeSettings()
+
+
+def all_waivers(settings: Settings) -> list[Waiver]:
+    """The `[[waivers]]`, and each of the `[[departures]]` as the waiver that it stands for."""
+    departures = (each.model_dump() for each in settings.departures)
+    return [*settings.waivers, *(Waiver(check=REASONABLENESS, **each) for each in departures)]
+
+
+def waivers_at(settings: Settings, quarter: object) -> dict[str, Waiver]:
+    """The waivers of one quarter, by the name of the check."""
+    return {each.check: each for each in all_waivers(settings) if each.quarter == str(quarter)}
 
 
 def carried_columns(settings: Settings) -> list[str]:

@@ -33,15 +33,15 @@ def check(
     from onrisk.book.known import to_frame
     from onrisk.book.rejections import describe_rejections
     from onrisk.book.schemas import INPUT_TABLES
-    from onrisk.errors import BookError
+    from onrisk.errors import BookError, CannotFitError
     from pipelines.opening import valuation_quarter, working_on
-    from pipelines.summary import say_findings
+    from pipelines.summary import findings_of
 
     wanted = Quarter.parse(quarter) if quarter else None
     with working_on(book, store) as opened:
         close, valued = opened.close, valuation_quarter(opened, wanted)
-        for name in close.graph.steps_for(["book"]):
-            close.build(name, valued)
+        for made in opened.start(valued, close.graph.steps_for(["book"])).values():
+            made.result()
         print(f"The book as known at {valued}")
         totals = opened.table("reconciliation", valued).to_pylist()
         print_table(list(COLUMNS.values()), ([row[name] for name in COLUMNS] for row in totals))
@@ -50,6 +50,10 @@ def check(
             rows = rejected[rejected["table"] == table]
             say(*describe_rejections(rows, every_row))
             listed |= set(describe_rejections(rows))
-        say_findings(opened, valued, "book")
-        if refusal := close.build("book", valued).refusal:
-            raise BookError(*(line for line in refusal.splitlines() if line not in listed))
+        say(*findings_of(opened, valued, "book"))
+        try:
+            opened.require_all(valued, [])
+        except CannotFitError as stop:
+            problems = (each.splitlines() for each in stop.problems)
+            unlisted = ("\n".join(line for line in each if line not in listed) for each in problems)
+            raise BookError(*filter(None, unlisted)) from None

@@ -67,8 +67,6 @@ def price(
     from onrisk.pricing.premium import quote
     from onrisk.pricing.terms import Sales, Terms
     from pipelines.opening import valuation_quarter, working_on
-    from resources.engine.inputs import Inputs
-    from resources.engine.steps import Step
 
     terms = Terms(
         term_months,
@@ -87,18 +85,24 @@ def price(
     mix = Sales.of(sale_age or 0, float("nan") if sale_odometer is None else sale_odometer)
     wanted = Quarter.parse(quarter) if quarter else None
 
-    with working_on(book, store) as opened, opened.close.store.scratch() as scratch:
+    with working_on(book, store) as opened:
         close, valued = opened.close, valuation_quarter(opened, wanted)
-        reads = ("book", "fit_delay", "fit_severity", "fit_cancellation")
-        inputs = Inputs(close, Step("price", "", "", Inputs.book, reads, ()), valued, scratch)
-        known, basis = inputs.book(), inputs.basis()
-        if sales is not None:
-            mix = Sales.read(sales, close.settings)
-        elif sales_of is not None:
-            mix = Sales.of_product(known, sales_of)
-        result = quote(
-            known, basis, close.settings, terms, mix, like=like or (), cancellations=cancellations
-        )
+        opened.require_all(valued, ["book"])
+        with close.reading(valued, ["fit_delay", "fit_severity", "fit_cancellation"]) as inputs:
+            known, basis = inputs.book(), inputs.basis()
+            if sales is not None:
+                mix = Sales.read(sales, close.settings)
+            elif sales_of is not None:
+                mix = Sales.of_product(known, sales_of)
+            result = quote(
+                known,
+                basis,
+                close.settings,
+                terms,
+                mix,
+                like=like or (),
+                cancellations=cancellations,
+            )
     say(*(f"note: {note}" for note in result.notes))
     if by:
         table = result.by_month if by == "month" else result.by_sale

@@ -34,14 +34,14 @@ def close_quarters(
     from assets.catalogue import require_table
     from pipelines.launch import close_quarter
     from pipelines.opening import valuation_quarter, working_on
-    from pipelines.summary import summarise
+    from pipelines.summary import Summary
 
     if select is not None:
         require_table(select)
     with working_on(folder, store) as book:
         for quarter in [valuation_quarter(book, each) for each in wanted]:
-            close_quarter(book, quarter, select)
-            summarise(book, quarter, select or "reserves")
+            with Summary(book, quarter, select):
+                close_quarter(book, quarter, select)
 
 
 def _parse_quarters(text: str) -> list[Quarter]:

@@ -18,16 +18,17 @@ def ui(
     store: StoreOption = None,
 ) -> None:
     """Serve Dagster's web UI and daemon on loopback, with the runs made from the command line."""
+    from pipelines.signing import show_releases
     from resources.book_files import require_tables
-    from resources.dagster_book import namespace_of
-    from resources.dagster_home import dagster_home, open_instance
+    from resources.dagster.book import namespace_of
+    from resources.dagster.home import dagster_home
     from resources.store.objects import store_of
 
     require_tables(book)
     stored = store_of(book, store)
     stored.create()
     with stored.working():
-        open_instance(stored).dispose()
+        show_releases(book, stored)
     environment = os.environ | {"DAGSTER_HOME": str(dagster_home(stored))}
     if not namespace_of(book).book:
         environment.pop("ONRISK_BOOKS", None)

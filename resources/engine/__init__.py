@@ -1,1 +1,1 @@
-"""Steps, what they read, and when a stored result can be reused."""
+"""The graph of a close, the rules for reusing a stored result, and the scheduler."""

@@ -1,8 +1,9 @@
 """What a step can see while it runs. Everything that it reads is recorded in its manifest."""
 
 import copy
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, cast
+from typing import Any, Self, cast
 
 import pandas as pd
 import pyarrow as pa
@@ -11,16 +12,14 @@ import pyarrow.parquet as pq
 from onrisk.basis.bundle import Basis
 from onrisk.book.known import Book, to_frame
 from onrisk.errors import CannotFitError
+from onrisk.pool import Pool
 from onrisk.quarters import Quarter
 from onrisk.settings.root import Settings
 from resources.engine.codec import load_model
+from resources.engine.faults import StepCrashedError
 from resources.engine.settings_reads import TracedSettings
-from resources.engine.steps import Step
-from resources.store.manifest import Manifest, address
-from resources.store.objects import TABLE_FILE
-
-if TYPE_CHECKING:
-    from resources.engine.close import Close
+from resources.store.manifest import FAULT_FILE, Manifest, address
+from resources.store.objects import TABLE_FILE, Store
 
 BOOK_TABLES = ("products", "contracts", "claims", "readings")
 BASIS_ASSETS = {
@@ -31,22 +30,42 @@ BASIS_ASSETS = {
     "panel": "exposure_panel",
 }
 
+#: The book that this process read last, by its folder in the store. Most steps need it again.
+held_books: dict[Path, Book] = {}
+
 
 class Inputs:
-    """Reading an asset that could not be made raises `CannotFitError` with the reason."""
+    """A step's view of the store and of the settings.
 
-    def __init__(self, close: "Close", step: Step, quarter: Quarter | None, scratch: Path) -> None:
-        self._close, self._step, self._quarter = close, step, quarter
-        self.scratch, self._address = scratch, address(step.name, quarter)
+    Reading an asset that does not apply to the book raises `CannotFitError` with the reason.
+    Reading one that crashed raises `StepCrashedError`.
+
+    Args:
+        offered: The results that the step may read, by address.
+        scratch: An empty folder for working files.
+        pool: The threads for the shards of a fit.
+    """
+
+    def __init__(
+        self,
+        store: Store,
+        offered: Mapping[str, Manifest],
+        settings: Settings,
+        quarter: Quarter | None,
+        scratch: Path,
+        pool: Pool,
+    ) -> None:
+        self._store, self._offered, self._settings = store, offered, settings
+        self._quarter, self.scratch, self.pool = quarter, scratch, pool
         self.assets_read: dict[str, str] = {}
         self.settings_read: dict[str, Any] = {}
         self.notes: list[str] = []
-        self.settings = cast(Settings, TracedSettings(close.settings, self.settings_read))
+        self.settings = cast(Settings, TracedSettings(settings, self.settings_read))
 
     @property
     def quarter(self) -> Quarter:
         if self._quarter is None:
-            raise LookupError(f"{self._step.name} is not dated, so it has no quarter.")
+            raise LookupError("This step is not dated, so it has no quarter.")
         return self._quarter
 
     def note(self, *sentences: str) -> None:
@@ -54,27 +73,31 @@ class Inputs:
         self.notes += sentences
 
     def at(self, quarter: Quarter) -> Self:
-        """The same assets at an earlier quarter, each built if it is not stored."""
+        """The same view at an earlier quarter, for the reads that the step declares there."""
         earlier = copy.copy(self)
         earlier._quarter = quarter
         return earlier
 
     def manifest(self, asset: str) -> Manifest:
-        if asset not in self._step.deps:
-            raise LookupError(f"{self._step.name} reads {asset}, which is not in its deps.")
-        if self._step.name in self._close.steps:
-            graph = self._close.graph
-            if (at := graph.address(asset, self._quarter)) not in graph.needs(self._address):
-                raise LookupError(f"{self._address} reads {at}, which is not in its deps.")
-        manifest = self._close.build(asset, self._quarter)
-        self.assets_read[manifest.address] = manifest.content
-        return manifest
+        for at in (address(asset, self._quarter), address(asset, None)):
+            if at in self._offered:
+                self.assets_read[at] = self._offered[at].content
+                return self._offered[at]
+        raise LookupError(f"{address(asset, self._quarter)} was read, but is not in its deps.")
+
+    def faults(self) -> list[Manifest]:
+        """The steps that crashed among all those that this one rests on, at any quarter."""
+        found = [manifest for manifest in self._offered.values() if manifest.is_fault]
+        self.assets_read |= {manifest.address: manifest.content for manifest in found}
+        return found
 
     def folder(self, asset: str) -> Path:
         manifest = self.manifest(asset)
+        if manifest.is_fault:
+            raise crash_of(self._store, manifest)
         if manifest.refusal is not None:
             raise CannotFitError(manifest.refusal)
-        return self._close.store.folder(manifest)
+        return self._store.folder(manifest)
 
     def path(self, asset: str) -> Path:
         return self.folder(asset) / TABLE_FILE
@@ -91,27 +114,31 @@ class Inputs:
 
     def book(self) -> Book:
         """The book that passed its checks. The `book` asset's hash covers all that is in it."""
-        key, close = self.folder("book"), self._close
-        if key not in close.books:
-            folders = {
-                name: close.store.folder(close.build(f"known_{name}", self.quarter))
-                for name in BOOK_TABLES
-            }
-            close.books = {}  # so that two are never held at once
-            tables = {name: pq.ParquetFile(at / TABLE_FILE).read() for name, at in folders.items()}
-            close.books[key] = Book.of(self.quarter, close.settings, **tables)
-        return close.books[key]
+        key = self.folder("book")
+        if (book := held_books.get(key)) is None:
+            held_books.clear()  # A book is large, so two are never held at once.
+            tables = {name: self._known_table(name) for name in BOOK_TABLES}
+            book = held_books[key] = Book.of(self.quarter, self._settings, **tables)
+        return book
 
     def basis(self) -> Basis:
         return cast(Basis, _StoredBasis(self))
+
+    def _known_table(self, name: str) -> pa.Table:
+        folder = self._store.folder(self._offered[address(f"known_{name}", self.quarter)])
+        return pq.ParquetFile(folder / TABLE_FILE).read()
+
+
+def crash_of(store: Store, fault: Manifest) -> StepCrashedError:
+    """The error to raise where a result is needed and the step has left only its traceback."""
+    return StepCrashedError(str(fault.refusal), store.file(fault, FAULT_FILE).read_text("utf-8"))
 
 
 class _StoredBasis:
     """A `Basis` whose parts are read from the store when first asked for."""
 
     def __init__(self, inputs: Inputs) -> None:
-        self._inputs = inputs
-        self.pool = inputs._close.pool
+        self._inputs, self.pool = inputs, inputs.pool
 
     def __getattr__(self, part: str) -> Any:
         if part not in BASIS_ASSETS:

@@ -12,19 +12,21 @@ SHARE_TO_JUDGE = 0.05
 class Progress:
     """Steps are weighed by their usual effort. The time left is what remains, at the pace so far.
 
-    One thread works, and others may ask for the `line`. `subject` is whatever tells its owner
-    one piece of work from the next.
+    The scheduler reports its steps here, and any thread may ask for the `line`.
     """
 
     def __init__(self, doing: str = "starting") -> None:
-        self.doing, self.subject = doing, ""
-        self.is_done_elsewhere: Callable[[str], bool] = lambda at: False
-        self.expect({})
+        self.doing = doing
+        self._efforts: dict[str, float] = {}
+        self._running: dict[str, None] = {}
+        self._done: set[str] = set()
+        self._began = time.monotonic()
 
     def expect(self, efforts: Mapping[str, float]) -> None:
-        """Begin a piece of work, of these steps by address."""
-        self._efforts, self._done = dict(efforts), set[str]()
-        self._began = time.monotonic()
+        """Add some steps by address. If all earlier ones have ended, the count starts afresh."""
+        if self._efforts.keys() <= self._done:
+            self._efforts, self._done, self._began = {}, set(), time.monotonic()
+        self._efforts = self._efforts | dict(efforts)
 
     @contextmanager
     def during(self, doing: str) -> Iterator[None]:
@@ -34,21 +36,23 @@ class Progress:
         finally:
             self.doing = outer
 
-    def made(self, at: str) -> None:
+    def started(self, at: str) -> None:
+        self._running[at] = None
+
+    def ended(self, at: str) -> None:
+        self._running.pop(at, None)
         self._done.add(at)
 
-    def reused(self, at: str) -> None:
-        """It took no time, so it says nothing of the pace."""
-        if at in self._efforts and at not in self._done and not self.is_done_elsewhere(at):
-            del self._efforts[at]
+    def skipped(self, at: str) -> None:
+        """The step took no time, so it says nothing of the pace."""
+        self._efforts.pop(at, None)
 
     def line(self) -> str:
-        efforts = self._efforts.copy()
-        self._done.update(at for at in efforts if self.is_done_elsewhere(at))
+        efforts, doing = self._efforts.copy(), ", ".join(self._running.copy()) or self.doing
         done = [effort for at, effort in efforts.items() if at in self._done]
         if len(done) == len(efforts):
-            return self.doing
-        line = f"{self.doing}; {len(done)} of {len(efforts)} steps done"
+            return doing
+        line = f"{doing}; {len(done)} of {len(efforts)} steps done"
         if (share := sum(done) / sum(efforts.values())) < SHARE_TO_JUDGE:
             return line
         left = (time.monotonic() - self._began) * (1 - share) / share

@@ -8,16 +8,14 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from onrisk.settings.root import Settings
 from onrisk.tables import Column, Table
+from resources.engine.inputs import Inputs
 from resources.engine.versions import code_version, source_file
 
-if TYPE_CHECKING:
-    from resources.engine.inputs import Inputs
-
-Compute = Callable[["Inputs"], Any]
+Compute = Callable[[Inputs], Any]
 Condition = Callable[[Settings], bool]
 
 CHECK_COLUMNS = (
@@ -69,6 +67,7 @@ class Step:
             no model, and gives the reason. For a check, it means that a failure only warns.
         dated: False if the result is the same for every quarter.
         checks: For a check, the asset that it tests.
+        waivable: For a blocking check, false if no figure could be made once it has failed.
         when: The step is part of a whole close only under settings for which this is true.
         for_later: The step is built only when a later quarter's close reads it.
         working: The table is an intermediate result, which the manual and the pack do not list.
@@ -84,6 +83,7 @@ class Step:
     optional: bool = False
     dated: bool = True
     checks: str | None = None
+    waivable: bool = True
     when: Condition = always
     for_later: bool = False
     working: bool = False
@@ -114,7 +114,8 @@ class Step:
 
     @cached_property
     def code_version(self) -> str:
-        return code_version(self.code)
+        """A hash of the step's code, and of the engine's code that turns its result into files."""
+        return code_version([*self.code, source_file("resources.engine.results")])
 
 
 def step(
@@ -146,9 +147,12 @@ def step(
 
 
 def check(
-    asset: str, *, deps: Sequence[str | Read] = (), blocking: bool = False
-) -> Callable[[Callable[["Inputs"], Sequence[Finding]]], Step]:
-    """Declare a check of an asset. Unless it is `blocking`, a failure is a warning."""
+    asset: str, *, deps: Sequence[str | Read] = (), blocking: bool = False, waivable: bool = True
+) -> Callable[[Callable[[Inputs], Sequence[Finding]]], Step]:
+    """Declare a check of an asset. Unless it is `blocking`, a failure is a warning.
+
+    A check that has nothing to test raises `CannotFitError`, and then neither passes nor fails.
+    """
 
     def declare(compute: Compute) -> Step:
         name, description = compute.__name__, inspect.getdoc(compute) or ""
@@ -162,6 +166,7 @@ def check(
             Table(name, description, CHECK_COLUMNS),
             optional=not blocking,
             checks=asset,
+            waivable=waivable,
         )
 
     return declare

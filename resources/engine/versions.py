@@ -30,9 +30,6 @@ LIBRARIES = (
 
 PACKAGES = ("assets", "dbt_like_sql", "onrisk", "pipelines", "resources")
 
-# Settings are followed by value, and the parts of the basis as inputs, which is finer.
-_UNFOLLOWED = ("onrisk/settings/", "onrisk/basis/bundle.py")
-
 
 @cache
 def library_versions() -> dict[str, str]:
@@ -88,8 +85,7 @@ def _imports(path: Path) -> list[Path]:
     package = path.relative_to(ROOT).parts[:-1]
     modules = set(_imported_modules(_parsed(_source(path)[0]), package))
     ours = (ROOT.joinpath(*module) for module in modules if module[0] in PACKAGES)
-    files = (file for module in ours for file in _files_run(module))
-    return [file for file in files if not relative(file).startswith(_UNFOLLOWED)]
+    return [file for module in ours for file in _files_run(module)]
 
 
 def _parsed(text: str) -> ast.Module:

@@ -11,6 +11,8 @@ from onrisk.quarters import Quarter
 
 # The partition of whatever does not depend on the valuation date.
 EXTRACTS = "extracts"
+# All that a step leaves when it crashes.
+FAULT_FILE = "traceback.txt"
 
 
 def address(asset: str, quarter: Quarter | None) -> str:
@@ -65,6 +67,11 @@ class Manifest:
     @property
     def asset(self) -> str:
         return split_address(self.address)[0]
+
+    @property
+    def is_fault(self) -> bool:
+        """Whether the step crashed, or rests on one that did. A plain refusal is an answer."""
+        return self.refusal is not None and FAULT_FILE in self.files
 
     @cached_property
     def folder(self) -> str:

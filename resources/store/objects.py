@@ -134,10 +134,6 @@ class Store:
             write_atomically(path, encode(asdict(manifest)))
         return manifest
 
-    def recorded_since(self, address: str, moment: float) -> bool:
-        folder = self.root / "manifests" / address
-        return folder.is_dir() and folder.stat().st_mtime >= moment
-
     def manifest_path(self, address: str, manifest_id: str) -> Path:
         return self.root / "manifests" / address / f"{manifest_id}.json"
 

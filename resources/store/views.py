@@ -1,5 +1,6 @@
 """A DuckDB file of views over the store, for BI tools and auditors."""
 
+import time
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,7 +9,7 @@ import pyarrow.parquet as pq
 
 from onrisk.book.sql import connect, unglobbed
 from onrisk.errors import StoreError
-from resources.store.atomic import replacing, write_atomically
+from resources.store.atomic import replacing, sha256_of, write_atomically
 from resources.store.manifest import fingerprint
 from resources.store.objects import TABLE_FILE, Store
 from resources.store.publications import Publication, all_publications
@@ -23,15 +24,22 @@ def refresh_views(store: Store) -> list[str]:
     Gives a sentence on whatever is damaged, and so left out. Hold the `publish` lock.
     """
     views, damage = _views(store)
-    stamp, wanted = store.root / "locks" / "views", fingerprint(views).encode()
-    if not ((store.root / VIEWS_FILE).exists() and stamp.exists() and stamp.read_bytes() == wanted):
+    path, stamp = store.root / VIEWS_FILE, store.root / "locks" / "views"
+    # The stamp holds a hash of the views, and then the hash of the file that was written for them.
+    built_for, _, written = (stamp.read_text(errors="replace") if stamp.exists() else "").partition(
+        " "
+    )
+    if written and path.exists() and sha256_of(path) != written:
+        aside = path.replace(path.with_name(f"onrisk-damaged-{time.time_ns()}.duckdb"))
+        damage.append(f"{path} was damaged or altered. It is moved to {aside.name} and rebuilt.")
+    if not (written and path.exists() and built_for == fingerprint(views)):
         stamp.unlink(missing_ok=True)
-        with replacing(store.root / VIEWS_FILE) as aside, connect(database=str(aside)) as database:
+        with replacing(path) as aside, connect(database=str(aside)) as database:
             database.execute("begin; create schema releases")
             for name, selects in views.items():
                 database.execute(f"create view {name} as {' union all by name '.join(selects)}")
             database.execute("commit; checkpoint")
-        write_atomically(stamp, wanted)
+        write_atomically(stamp, f"{fingerprint(views)} {sha256_of(path)}".encode())
     return damage
 
 

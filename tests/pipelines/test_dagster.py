@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -29,10 +30,13 @@ from onrisk.errors import UsageError
 from onrisk.quarters import Quarter
 from pipelines.definitions import defs
 from pipelines.deployment import definitions_of
-from resources.dagster_book import BookLocation, served_books
-from resources.dagster_home import open_instance, warm_sqlite
+from resources.dagster.book import BookLocation, served_books
+from resources.dagster.home import open_instance
+from resources.engine.versions import product_files
 from resources.open_book import open_book
+from resources.store.manifest import split_address
 from resources.store.objects import Store
+from resources.store.publications import read_publication
 
 Q4 = Quarter(2023, 4)
 
@@ -65,7 +69,7 @@ def publish(book):
 
 
 def stale(book, quarter):
-    with open_instance(Store(book / "store")) as instance, warm_sqlite():
+    with open_instance(Store(book / "store")) as instance:
         graph = defs.resolve_asset_graph()
         ui = CachingStaleStatusResolver(instance, graph, LoadingContextForTest(instance))
         statuses = {key.path[-1]: ui.get_status(key, quarter) for key in graph.get_all_asset_keys()}
@@ -120,6 +124,55 @@ def test_nor_does_a_change_to_a_method_that_the_reserve_never_read(reserved_book
     replace_in(reserved_book / "onrisk.toml", "compare = []", 'compare = ["development"]')
     onrisk("run", reserved_book, "--select", "method_comparison")
     assert stale(reserved_book, "2023Q4") == []
+
+
+def test_every_read_of_a_close_is_an_edge_and_earlier_quarters_are_recorded(small_close):
+    store, graph = Store(small_close / "store"), defs.resolve_asset_graph()
+    steps, manifests = all_steps(), read_publication(store, Q4).manifests
+    with open_instance(store) as instance:
+        for manifest in (store.manifest(*item) for item in manifests.items()):
+            asset, quarter = split_address(manifest.address)
+            if not steps[asset].checks:
+                read = (split_address(at)[0] for at, _ in manifest.inputs)
+                drawn = {key.path[-1] for key in graph.get(dg.AssetKey(asset)).parent_keys}
+                assert {steps[name].checks or name for name in read} <= drawn
+                assert str(quarter or Q4) in instance.get_materialized_partitions(
+                    dg.AssetKey(asset)
+                )
+        reserves, report = (
+            instance.get_latest_materialization_event(
+                dg.AssetKey(name)
+            ).asset_materialization.metadata
+            for name in ("reserves", "report")
+        )
+    assert reserves["seconds"].value > 0
+    sources = reserves["dagster/column_lineage"].value.deps_by_column["p95"]
+    assert sources == [dg.TableColumnDep(dg.AssetKey("scenarios"), "present_value")]
+    assert report["pack"].value.endswith("/report.html")
+
+
+def test_the_next_close_leaves_the_last_one_fresh_and_shows_it_as_signed(small_close, tmp_path):
+    book = shutil.copytree(small_close, tmp_path / "book")
+    onrisk("run", book, "--quarter", "2023Q3")
+    onrisk("signoff", book, "--quarter", "2023Q3", "--by", "An actuary")
+    onrisk("run", book)
+    assert stale(book, "2023Q4") == stale(book, "2023Q3") == stale(book, "2023Q2") == []
+    with open_instance(Store(book / "store")) as instance:
+        assert instance.get_materialized_partitions(dg.AssetKey("release")) == {"2023Q3"}
+
+
+def test_nothing_stays_stale_once_a_bad_file_is_put_back(reserved_book):
+    sound = (reserved_book / "claims.csv").read_bytes()
+    edit(reserved_book / "claims.csv", lambda rows: rows.assign(contract_id="unknown"))
+    onrisk("run", reserved_book, "--select", "reserves", expect=1)
+    (reserved_book / "claims.csv").write_bytes(sound)
+    onrisk("run", reserved_book, "--select", "reserves")
+    assert stale(reserved_book, "2023Q4") == []
+
+
+def test_no_private_name_of_dagster_is_used():
+    private = re.compile(r"dagster\._|dagster/(input_|code_version|data_version)")
+    assert [path for path in product_files() if private.search(path.read_text("utf-8"))] == []
 
 
 def test_the_sensor_closes_open_quarters_again_and_leaves_signed_ones(reserved_book, instance):

@@ -3,18 +3,31 @@
 import errno
 import os
 import shutil
+import signal
+import time
 from itertools import count
 from pathlib import Path
 
+import duckdb
 import pytest
-from support import figures, onrisk, replace_in, start, write_book
+from support import (
+    IN_THIS_PROCESS,
+    ROOT,
+    add_settings,
+    figures,
+    onrisk,
+    replace_in,
+    start,
+    write_book,
+)
 
 from assets.catalogue import all_steps
 from onrisk.errors import BookError, OnriskError
 from onrisk.quarters import Quarter
+from pipelines.terminal import PROGRESS_LINE
 from resources import book_files
 from resources.audit import find_damage
-from resources.dagster_home import open_instance
+from resources.dagster.home import open_instance
 from resources.open_book import open_book
 from resources.store.objects import Store
 from resources.store.publications import read_publication
@@ -29,9 +42,6 @@ def watch(event, arguments):
         os.kill(os.getpid(), signal.SIGKILL)
 sys.addaudithook(watch)
 """
-
-# The hook below would not see a helper's steps.
-NO_HELPERS = "import resources.compute; resources.compute.MOST_HELPERS = 0"
 
 ON_THIS_MACHINE = """
 import os, sys
@@ -57,6 +67,7 @@ def change_rate(book, old="0.03", new="0.01"):
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
 def test_a_kill_leaves_old_figures_or_new_and_no_run_in_progress(reserved_book, tmp_path):
     old = figures(reserved_book)
+    add_settings(reserved_book, IN_THIS_PROCESS)
     change_rate(reserved_book)
     undisturbed = shutil.copytree(reserved_book, tmp_path / "undisturbed")
     onrisk("run", undisturbed, *RUN)
@@ -75,6 +86,7 @@ def test_a_kill_leaves_old_figures_or_new_and_no_run_in_progress(reserved_book, 
 
 def test_a_disk_that_fills_at_any_write_loses_nothing(reserved_book, monkeypatch):
     old, real = figures(reserved_book), os.fsync
+    add_settings(reserved_book, IN_THIS_PROCESS)
     change_rate(reserved_book)
     for room in (0, 1, 3, 6):
         writes = count()
@@ -119,9 +131,12 @@ def test_runs_at_once_agree_and_none_touches_the_network(reserved_book, tmp_path
     plain = {
         key: value for key, value in os.environ.items() if "DAGSTER" not in key and "GX_" not in key
     }
+    # Python loads this module at its start, so the hook is in the worker processes too.
+    (tmp_path / "sitecustomize.py").write_text(ON_THIS_MACHINE)
+    plain["PYTHONPATH"] = os.pathsep.join([str(tmp_path), str(ROOT)])
     runs = [
-        start("run", reserved_book, *options, before=ON_THIS_MACHINE + helpers, env=plain)
-        for options, helpers in (((), NO_HELPERS), (RUN, ""), ((*RUN, "--quarter", "2023Q3"), ""))
+        start("run", reserved_book, *options, env=plain)
+        for options in ((), RUN, (*RUN, "--quarter", "2023Q3"))
     ]
     for run in runs:
         _, errors = run.communicate()
@@ -130,6 +145,41 @@ def test_runs_at_once_agree_and_none_touches_the_network(reserved_book, tmp_path
     assert_whole(reserved_book)
     assert_whole(reserved_book, "2023Q3")
     assert len(onrisk("export", reserved_book, "backtest").frame)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs process groups")
+@pytest.mark.parametrize("settings", ["", IN_THIS_PROCESS])
+def test_ctrl_c_prints_one_line(tmp_path, settings):
+    add_settings(book := write_book(tmp_path / "book"), settings)
+    answer = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    run = start("run", book, before=answer, start_new_session=True)
+    while not list(book.glob("store/locks/behind-*")) and run.poll() is None:
+        time.sleep(0.05)
+    os.killpg(run.pid, signal.SIGINT)
+    _, errors = run.communicate()
+    said = [line for line in errors.splitlines() if not PROGRESS_LINE.match(line)]
+    assert (run.returncode, len(said)) == (130, 1), errors
+    with open_instance(Store(book / "store")) as instance:
+        assert all(run.is_finished for run in instance.get_runs())
+
+
+@pytest.mark.parametrize("name", ["history/runs.db", "history/runs/index.db", "dagster.yaml"])
+def test_a_damaged_history_is_set_aside_and_begun_again(reserved_book, caplog, name):
+    (reserved_book / "store" / "dagster" / name).write_bytes(b"\xff" * 5000)
+    change_rate(reserved_book)
+    onrisk("run", reserved_book, *RUN)
+    assert "is damaged" in caplog.text
+    [aside] = reserved_book.glob("store/dagster-damaged-*")
+    assert (aside / name).read_bytes() == b"\xff" * 5000
+    assert_whole(reserved_book)
+
+
+def test_damaged_views_are_set_aside_and_rebuilt(reserved_book, caplog):
+    (views := reserved_book / "store" / "onrisk.duckdb").write_bytes(b"damaged")
+    onrisk("run", reserved_book, *RUN)
+    assert "rebuilt" in caplog.text
+    with duckdb.connect(views, read_only=True) as reader:
+        assert reader.sql("select count(*) from reserves").fetchone() > (1,)
 
 
 def test_cleaning_waits_for_a_run(reserved_book):

@@ -15,7 +15,7 @@ from assets.graph.edges import PUBLICATION
 from assets.graph.nodes import SELECT_TAG
 from pipelines.definitions import defs
 from pipelines.notices import COMMAND, WEBHOOK, Notice, failure_sensor, send_notice
-from resources.dagster_book import BookLocation, Namespace
+from resources.dagster.book import BookLocation, Namespace
 
 
 @pytest.fixture

@@ -18,14 +18,14 @@ def test_the_time_left_goes_by_the_effort_done(monkeypatch):
     monkeypatch.setattr("resources.engine.progress.time", clock)
     work = Progress()
     work.expect({"clean": 1, "stored": 50, "fit": 6, "apart": 1})
-    with work.during("fit"):
-        assert work.line() == "fit; 0 of 4 steps done"
-        work.made("clean")
-        work.reused("stored")
-        clock.monotonic = lambda: 60
-        assert work.line() == "fit; 1 of 3 steps done, about 7 min left"
-        work.is_done_elsewhere = "apart".__eq__
-        assert work.line() == "fit; 2 of 3 steps done, about 3 min left"
+    work.started("fit")
+    assert work.line() == "fit; 0 of 4 steps done"
+    work.ended("clean")
+    work.skipped("stored")
+    clock.monotonic = lambda: 60
+    assert work.line() == "fit; 1 of 3 steps done, about 7 min left"
+    work.ended("apart")
+    assert work.line() == "fit; 2 of 3 steps done, about 3 min left"
 
 
 def test_one_long_step_is_not_silent(monkeypatch):
@@ -44,4 +44,5 @@ def test_the_steps_expected_are_nearly_those_that_a_close_makes(small_close):
     graph = Graph(steps, settings)
     expected = set(graph.upstream(graph.address(name, quarter) for name in graph.plan()))
     # The settings cannot tell which kinds of product the book has, nor which inputs a step skips.
-    assert len(expected ^ set(publication.manifests)) < 0.1 * len(expected)
+    assert expected >= set(publication.manifests) - {"extracts/snapshot_settings"}
+    assert len(expected - set(publication.manifests)) < 0.1 * len(expected)

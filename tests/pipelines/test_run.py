@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from support import add_settings, edit, figures, made, onrisk, replace_in, write_book
 
-from resources.dagster_home import open_instance
+from resources.dagster.home import open_instance
 from resources.store.objects import Store
 
 FIGURES = ["expected_claims", "expected_cost", "present_value"]

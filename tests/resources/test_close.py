@@ -6,35 +6,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from toy_steps import toy, value
 
+from assets.catalogue import all_steps
+from assets.reads import last_quarter
 from onrisk.errors import CannotFitError, StoreError
 from onrisk.forecast.shape import Forecast, Risk
 from onrisk.quarters import Quarter
 from onrisk.settings.root import Settings
-from onrisk.tables import Column, Table
 from resources.engine import versions
 from resources.engine.close import Close
 from resources.engine.codec import load_model, save_model
-from resources.engine.steps import Step
 from resources.store.objects import Store
 from resources.store.tables import read_frame
 
 Q4 = Quarter(2023, 4)
-CODE = (versions.source_file("onrisk.streams"),)
-
-
-def toy(name, compute, deps=(), **options):
-    table = Table(name, "", (Column("value", "number", ""),))
-
-    def as_frame(inputs):
-        return pd.DataFrame({"value": [compute(inputs)]})
-
-    return Step(name, "toy", "", as_frame, deps, CODE, table, **options)
-
-
-def value(inputs, name):
-    return inputs.table(name)["value"].item()
-
 
 STEPS = {
     step.name: step
@@ -46,16 +32,21 @@ STEPS = {
             lambda inputs: value(inputs, "fit") * (1 + inputs.settings.valuation.discount_rate),
             ("fit",),
         ),
-        toy("prior", lambda inputs: value(inputs.at(inputs.quarter.shift(-1)), "fit"), ("fit",)),
+        toy(
+            "prior",
+            lambda inputs: value(inputs.at(inputs.quarter.shift(-1)), "fit"),
+            last_quarter("fit"),
+        ),
         toy("sly", lambda inputs: value(inputs, "fit")),
         toy("unstable", lambda inputs: 1 / 0, optional=True),
+        toy("shaken", lambda inputs: value(inputs, "unstable"), ("unstable",), optional=True),
     )
 }
 
 
 def build(root, asset="booked", quarter=Q4, steps=STEPS, **valuation):
-    close = Close(lambda: steps, Store(root), {}, Settings(valuation=valuation))
-    return close.build(asset, quarter), {at.split("/")[1] for at in close.made}
+    with Close(lambda: steps, Store(root), {}, Settings(valuation=valuation)) as close:
+        return close.build(asset, quarter), {at.split("/")[1] for at in close.seconds}
 
 
 def test_only_what_a_change_reaches_is_redone(tmp_path):
@@ -91,6 +82,30 @@ def test_a_code_version_follows_imports_and_no_further(monkeypatch):
     ]
 
 
+@pytest.mark.parametrize(
+    ("edited", "redone", "kept"),
+    [
+        ("onrisk/basis/bundle.py", "fit_delay", None),
+        ("onrisk/settings/registry.py", "product_methods", None),
+        ("resources/engine/codec.py", "stg_claims", None),
+        ("dbt_like_sql/columns.yml", "known_claims", "fit_delay"),
+        ("assets/monitoring/underwriting.py", "report", "reserves"),
+        ("resources/engine/cluster.py", None, "report"),
+        ("resources/engine/scheduler.py", None, "fit_usage_frailty"),
+    ],
+)
+def test_a_code_version_covers_what_decides_the_result(monkeypatch, edited, redone, kept):
+    def current(name):
+        return replace(all_steps()[name]).code_version
+
+    before, real = {name: current(name) for name in filter(None, (redone, kept))}, versions._source
+    path = versions.ROOT / edited
+    monkeypatch.setattr(
+        versions, "_source", lambda at: (real(at)[0], "x") if at == path else real(at)
+    )
+    assert [name for name in before if current(name) != before[name]] == [redone] * bool(redone)
+
+
 def test_an_earlier_quarter_is_built_once(tmp_path):
     build(tmp_path, quarter=Q4.shift(-1))
     manifest, redone = build(tmp_path, "prior")
@@ -108,14 +123,28 @@ def test_a_damaged_result_is_never_read_and_is_made_again(tmp_path):
 
 
 def test_a_step_cannot_read_what_the_graph_does_not_show(tmp_path):
-    with pytest.raises(LookupError, match="not in its deps"):
-        build(tmp_path, "sly")
+    assert "not in its deps" in build(tmp_path, "sly")[0].refusal
 
 
-def test_an_optional_step_that_fails_is_empty_and_says_why(tmp_path):
-    manifest, _ = build(tmp_path, "unstable")
+def test_a_crash_keeps_its_traceback_and_is_tried_again(tmp_path):
+    for _ in range(2):
+        manifest, made = build(tmp_path, "shaken")
+        assert (manifest.is_fault, made) == (True, {"unstable", "shaken"})
+        assert "2023Q4/unstable failed unexpectedly" in manifest.refusal
+        assert "1 / 0" in Store(tmp_path).file(manifest, "traceback.txt").read_text()
+    mended = STEPS | {"unstable": toy("unstable", lambda inputs: 1, optional=True)}
+    assert not build(tmp_path, "shaken", steps=mended)[0].is_fault
+
+
+def test_an_optional_step_that_does_not_apply_is_empty_and_says_why(tmp_path):
+    def refuse(inputs):
+        raise CannotFitError("There is no odometer.")
+
+    steps = {"curve": toy("curve", refuse, optional=True)}
+    manifest, _ = build(tmp_path, "curve", steps=steps)
     assert read_frame(Store(tmp_path), manifest).empty
-    assert "ZeroDivisionError" in manifest.notes[0]
+    assert manifest.notes == ["Not available. There is no odometer."]
+    assert build(tmp_path, "curve", steps=steps)[1] == set()
 
 
 def test_a_refusal_reaches_whatever_reads_it(tmp_path):

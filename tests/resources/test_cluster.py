@@ -5,12 +5,16 @@ import shutil
 import signal
 import socket
 import sys
+from contextlib import nullcontext
 
 import pytest
 from support import add_settings, figures, onrisk
 
 from onrisk.errors import BookError
-from resources.cluster import ClusterPool, connect_cluster
+from onrisk.settings.close import ComputeSettings
+from resources.engine.cluster import open_workers
+from resources.engine.progress import Progress
+from resources.store.objects import Store
 
 distributed = pytest.importorskip("distributed", reason="needs the dask extra")
 
@@ -33,40 +37,47 @@ def test_figures_equal_local_ones_though_a_worker_is_killed(
     )
     add_settings(remote, f'[compute]\nscheduler = "{client.scheduler.address}"')
     onrisk("run", reserved_book, "--select", "backtest")
-    gather, rounds = ClusterPool._gather, []
+    started, killed = Progress.started, []
 
-    def kill_the_holder_of_a_shard(pool, futures):
-        rounds.append(futures)
-        if len(rounds) == 4:
-            [holder, *_] = (worker for worker, keys in client.has_what().items() if keys)
-            os.kill(client.run(os.getpid)[holder], signal.SIGKILL)
-        return gather(pool, futures)
+    def kill_a_worker_during_the_fit(progress, at):
+        if at == "2023Q4/fit_usage_frailty":
+            killed.append(min(client.run(os.getpid).values()))
+            os.kill(killed[0], signal.SIGKILL)
+        started(progress, at)
 
-    monkeypatch.setattr(ClusterPool, "_gather", kill_the_holder_of_a_shard)
+    monkeypatch.setattr(Progress, "started", kill_a_worker_during_the_fit)
     for table in ("reserves", "backtest"):
         onrisk("run", remote, "--select", table)
-    assert len(rounds) > 4
+    assert killed
     assert figures(remote) == figures(reserved_book)
     assert (
         onrisk("export", remote, "backtest").out == onrisk("export", reserved_book, "backtest").out
     )
 
 
-def test_a_worker_without_onrisk_is_named(client):
+def test_a_worker_without_onrisk_is_named(client, tmp_path):
     def uninstall():
-        sys.modules["resources"] = sys.modules["resources.cluster"] = None
+        sys.modules["resources"] = sys.modules["resources.engine.cluster"] = None
 
     [worker, _] = client.nthreads()
     client.run(uninstall, workers=[worker])
     with (
         pytest.raises(BookError, match=f"worker {worker} cannot import this onrisk"),
-        connect_cluster(client.scheduler.address),
+        open_workers(ComputeSettings(scheduler=client.scheduler.address), Store(tmp_path)),
     ):
         pass
 
 
+def test_workers_that_cannot_see_the_store_are_passed_over(client, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(Store, "scratch", lambda store: nullcontext(tmp_path / "unseen"))
+    settings = ComputeSettings(scheduler=client.scheduler.address, workers=1)
+    with open_workers(settings, Store(tmp_path)) as workers:
+        assert workers.in_this_process
+    assert "cannot see" in caplog.text
+
+
 def test_a_scheduler_that_is_not_there_is_named(reserved_book, monkeypatch):
-    monkeypatch.setattr("resources.cluster.CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("resources.engine.cluster.CONNECT_SECONDS", 0.5)
     with socket.socket() as unanswered:
         unanswered.bind(("127.0.0.1", 0))
         port = unanswered.getsockname()[1]

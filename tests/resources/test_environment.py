@@ -16,10 +16,10 @@ from onrisk.book.sql import SqlModel, connect
 from onrisk.settings.root import Settings
 from onrisk.stats import npmle
 from onrisk.tables import Column, Table
-from resources.compute import local_pool
 from resources.engine import versions
 from resources.engine.close import Close
 from resources.engine.steps import Step
+from resources.engine.workers import Workers
 from resources.store.objects import Store
 from resources.store.views import VIEWS_FILE, refresh_views
 
@@ -66,8 +66,8 @@ def test_the_compute_settings_reach_duckdb_and_redo_nothing(tmp_path):
     steps = {"limits": Step("limits", "", "", limits, (), (versions.source_file("onrisk.pool"),))}
     for workers in (3, 1):
         settings = Settings(compute={"workers": workers, "sql_memory_gib": 1.5})
-        close = Close(lambda: steps, Store(tmp_path), {}, settings, local_pool(workers))
-        assert close.build("limits", None).notes == ["(3, '1.5 GiB')"]
+        with Close(lambda: steps, Store(tmp_path), {}, settings, Workers(workers)) as close:
+            assert close.build("limits", None).notes == ["(3, '1.5 GiB')"]
 
 
 def test_an_estimator_runs_on_one_blas_thread_and_gives_the_others_back(monkeypatch):

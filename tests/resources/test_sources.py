@@ -229,8 +229,8 @@ def quarters_to_close(book):
     from dagster import build_sensor_context
 
     from pipelines.definitions import defs
-    from resources.dagster_book import BookLocation
-    from resources.dagster_home import open_instance
+    from resources.dagster.book import BookLocation
+    from resources.dagster.home import open_instance
 
     with open_instance(Store(book / "store")) as instance:
         context = build_sensor_context(

@@ -11,8 +11,8 @@ from pydantic import Field
 
 from onrisk.errors import OnriskError, UsageError
 from onrisk.quarters import Quarter
-from resources.dagster_home import LOCK_TAG, launched_marker
-from resources.engine.close import Catalogue
+from resources.dagster.home import LOCK_TAG, launched_marker
+from resources.engine.task import Catalogue
 from resources.open_book import OpenBook, open_book
 from resources.store.objects import Store, store_of
 

@@ -1,40 +1,60 @@
 """Dagster's own records of a book's runs, which the command line and the UI share."""
 
+import logging
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+import sqlite3
+import time
+from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+import yaml
+
+from onrisk.quarters import Quarter
 from resources.store.objects import Store
+from resources.store.publications import published_quarters
 
 if TYPE_CHECKING:
     from dagster import DagsterInstance
 
 LOCK_TAG = "onrisk/lock"
 
+# Capturing a run's output would take over the terminal of the command that launched it.
 CONFIG = """\
 telemetry:
   enabled: false
 nux:
   enabled: false
 compute_logs:
-  module: dagster._core.storage.noop_compute_log_manager
+  module: dagster.core.storage.noop_compute_log_manager
   class: NoOpComputeLogManager
 concurrency:
   runs:
     max_concurrent_runs: 2
 """
+# The databases that every run needs. Each run's own log is a further file.
+_DATABASES = ("history/runs.db", "history/runs/index.db", "schedules/schedules.db")
 
 
 def dagster_home(store: Store) -> Path:
-    """In the store, unless `ONRISK_DAGSTER_HOME` names a deployment's own."""
+    """In the store, unless `ONRISK_DAGSTER_HOME` names a deployment's own.
+
+    No figure rests on the store's run history, so a damaged one is set aside and begun again.
+    """
     os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
     if deployed := os.environ.get("ONRISK_DAGSTER_HOME"):
         return Path(deployed).absolute()
     home = store.root / "dagster"
     with store.lock("dagster"):
+        if home.exists() and (damaged := _damaged_file(home)):
+            aside = home.rename(home.with_name(f"dagster-damaged-{time.time_ns()}"))
+            logging.getLogger("onrisk").warning(
+                f"warning: {damaged} is damaged, so the history of runs was moved to {aside} and "
+                "is begun again. No figure or release is affected."
+            )
         if not home.exists():
+            for quarter in published_quarters(store):
+                behind_marker(store, quarter).touch()
             # Made aside, since a kill while its databases are being created would spoil them.
             with store.scratch() as folder:
                 (folder / "dagster.yaml").write_text(CONFIG, encoding="utf-8")
@@ -59,38 +79,17 @@ def open_instance(store: Store) -> "DagsterInstance":
     return instance
 
 
-@contextmanager
-def warm_sqlite() -> Iterator[None]:
-    """Cuts the cost of Dagster's records, for which it makes a SQLite engine anew at each query.
-
-    One engine a file keeps its compiled statements and its connection. With a write-ahead log,
-    `synchronous = normal` can lose the last events in a power cut, but no more.
-    """
-    from dagster._core.storage.event_log.sqlite import sqlite_event_log
-    from sqlalchemy import Engine, create_engine, event
-
-    engines: dict[str, Engine] = {}
-
-    def kept_engine(url: str, **options: Any) -> Engine:
-        if url not in engines:
-            engine = engines[url] = create_engine(url, connect_args=options.get("connect_args", {}))
-            event.listen(engine, "connect", lambda to, _: to.execute("pragma synchronous = normal"))
-            vars(engine)["dispose"] = lambda: None
-        return engines[url]
-
-    module = vars(sqlite_event_log)
-    theirs, module["create_engine"] = module["create_engine"], kept_engine
-    try:
-        yield
-    finally:
-        module["create_engine"] = theirs
-        for engine in engines.values():
-            Engine.dispose(engine)
-
-
 def launched_marker(store: Store, lock: str) -> Path:
     """Exists from a run's launch to its end, so that a kill shows without importing Dagster."""
     return store.root / "locks" / f"launched-{lock}"
+
+
+def behind_marker(store: Store, quarter: Quarter) -> Path:
+    """Exists while Dagster's records may differ from the quarter's published figures.
+
+    That is so after a failed run, and after the history was lost. The next run reports every step.
+    """
+    return store.root / "locks" / f"behind-{quarter}"
 
 
 def abandoned_runs(store: Store) -> set[str]:
@@ -99,6 +98,28 @@ def abandoned_runs(store: Store) -> set[str]:
         markers = store.root.glob("locks/launched-*")
         launched = {path.name.removeprefix("launched-") for path in markers}
         return launched - store.work_under_way()
+
+
+def _damaged_file(home: Path) -> Path | None:
+    config = home / "dagster.yaml"
+    try:
+        if not isinstance(yaml.safe_load(config.read_bytes()), dict):
+            return config
+    except (FileNotFoundError, NotADirectoryError, yaml.YAMLError):
+        return config
+    return next((home / name for name in _DATABASES if not _is_sound(home / name)), None)
+
+
+def _is_sound(database: Path) -> bool:
+    if not database.is_file() or not database.stat().st_size:
+        return False
+    try:
+        with closing(sqlite3.connect(database, timeout=30)) as connection:
+            return connection.execute("pragma quick_check(1)").fetchone() == ("ok",)
+    except sqlite3.OperationalError:
+        raise  # The disk is full or the file is locked, which says nothing of damage.
+    except (sqlite3.DatabaseError, UnicodeDecodeError):
+        return False
 
 
 def _instance_at(home: Path) -> "DagsterInstance":

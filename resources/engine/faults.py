@@ -1,4 +1,4 @@
-"""Telling a fault of the machine, such as a full disk, from a fault of ours."""
+"""Telling a fault of the machine, such as a full disk, from a fault in onrisk's own code."""
 
 import errno
 from collections.abc import Iterator
@@ -12,6 +12,17 @@ LIBRARY_FAULTS = {
     "sqlalchemy": ("OperationalError",),
     "sqlite3": ("OperationalError",),
 }
+
+
+class StepCrashedError(RuntimeError):
+    """A step's result is missing because it, or a step that it rests on, met a fault of ours."""
+
+    def __init__(self, reason: str, traceback: str) -> None:
+        super().__init__(reason, traceback)
+        self.reason, self.traceback = reason, traceback
+
+    def __str__(self) -> str:
+        return f"{self.reason}\n{self.traceback}"
 
 
 @contextmanager
