@@ -28,7 +28,9 @@ def lineage_text() -> str:
 def _sources(model: SqlModel) -> dict[str, list[str]]:
     """For each column of the model, its sources as `table.column`."""
     tables = {name: table.names for name in model.refs if (table := all_steps()[name].table)}
-    schema = {name: dict.fromkeys(columns, "unknown") for name, columns in tables.items()}
+    schema: dict[str, object] = {
+        name: dict.fromkeys(columns, "unknown") for name, columns in tables.items()
+    }
     sql = re.sub(r"\{\{\s*ref\('(\w+)'\)\s*\}\}", r"\1", model.sql)
     query = sqlglot.parse_one(re.sub(r"\{\{.*?\}\}", "null", sql), dialect="duckdb")
     _expand_column_lists(query)
@@ -42,7 +44,7 @@ def _sources(model: SqlModel) -> dict[str, list[str]]:
     return sources
 
 
-def _expand_column_lists(query: exp.Expression) -> None:
+def _expand_column_lists(query: exp.Expr) -> None:
     """Write out DuckDB's `columns([...])`, which SQLGlot does not follow, as one output a name."""
     for listing in list(query.find_all(exp.Columns)):
         if isinstance(listing.this, exp.Array) and (output := listing.find_ancestor(exp.Alias)):
@@ -51,7 +53,7 @@ def _expand_column_lists(query: exp.Expression) -> None:
             output.replace([exp.alias_(exp.column(name), aliases[name]) for name in names])
 
 
-def _align_unions(query: exp.Expression) -> None:
+def _align_unions(query: exp.Expr) -> None:
     """Give each branch of a `union by name` the same columns, as SQLGlot matches them by place."""
     for union in query.find_all(exp.Union):
         if union.args.get("by_name") and not isinstance(union.parent, exp.Union):

@@ -9,7 +9,7 @@ from onrisk.accounts.earning import Earning, compare_rules, run_off
 from onrisk.errors import CannotFitError
 from onrisk.tables import Column, Table
 from resources.engine.inputs import Inputs
-from resources.engine.steps import step
+from resources.engine.steps import Deps, step
 
 EARNING_CURVES = Table(
     "earning_curves",
@@ -51,7 +51,7 @@ EARNING_COMPARISON = Table(
     ),
 )
 
-_DEPS = [*EARNING_DEPS, "contract_liabilities"]
+_DEPS: Deps = [*EARNING_DEPS, "contract_liabilities"]
 
 
 def _earning(inputs: Inputs) -> tuple[Earning, pd.DataFrame]:

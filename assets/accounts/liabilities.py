@@ -16,7 +16,7 @@ from onrisk.settings.liabilities import LiabilitySettings
 from onrisk.tables import Column, Table
 from onrisk.valuation.amounts import Discount
 from resources.engine.inputs import Inputs
-from resources.engine.steps import Read, step
+from resources.engine.steps import Deps, Read, step
 from resources.store.releases import PRIOR_RELEASE
 
 _AMOUNTS = (
@@ -117,7 +117,7 @@ LIABILITIES = Table(
 
 _PAST = ["contract", "expected_cost", "unreported_cost"]
 _BASIS = ["fit_delay", "fit_cancellation", "fit_usage"]
-COST_DEPS = [
+COST_DEPS: Deps = [
     "book",
     "product_methods",
     "future_claims",
@@ -125,8 +125,8 @@ COST_DEPS = [
     *_BASIS,
     *selected("forecast"),
 ]
-EARNING_DEPS = [*COST_DEPS, PRIOR_RELEASE]
-REVALUING_DEPS = [*EARNING_DEPS, *VALUATION_TABLES, "overrides", *selected("fit")]
+EARNING_DEPS: Deps = [*COST_DEPS, PRIOR_RELEASE]
+REVALUING_DEPS: Deps = [*EARNING_DEPS, *VALUATION_TABLES, "overrides", *selected("fit")]
 
 
 def claim_costs(inputs: Inputs, cells: pd.DataFrame | None = None) -> ClaimCosts:

@@ -14,7 +14,7 @@ from onrisk.errors import CannotFitError
 from onrisk.methods.selection import compared_methods
 from onrisk.tables import Column, Table
 from resources.engine.inputs import BASIS_ASSETS, Inputs
-from resources.engine.steps import Step, step
+from resources.engine.steps import Deps, Step, step
 
 REGRESSIONS = ("random_effect", "two_part")
 TREES = ("xgboost", "random_forest")
@@ -146,7 +146,7 @@ def _diagnostic(table: Table, methods: Sequence[str], *, reads_panel: bool = Fal
                 frames.append(frame.assign(method=name))
         return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
-    deps = ["book", *compared("fit", among=methods), *([PANEL.name] if reads_panel else [])]
+    deps: Deps = ["book", *compared("fit", among=methods), *([PANEL.name] if reads_panel else [])]
     return step(table, deps=deps, optional=True, when=is_compared(*methods))(compute)
 
 

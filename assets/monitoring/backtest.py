@@ -24,10 +24,10 @@ from onrisk.monitoring.runoff import Runoff, Trial
 from onrisk.quarters import Quarter
 from onrisk.tables import Column, Table
 from resources.engine.inputs import Inputs
-from resources.engine.steps import Finding, check, step
+from resources.engine.steps import Deps, Finding, check, step
 
-_FORECASTS = ["book", *compared("fit", "near_forecast")]
-TRIAL_DEPS = ["book", "fit_delay", *backtested(*_FORECASTS)]
+_FORECASTS: Deps = ["book", *compared("fit", "near_forecast")]
+TRIAL_DEPS: Deps = ["book", "fit_delay", *backtested(*_FORECASTS)]
 
 _PRODUCT = Column("product", "id", "A product, or `ALL`: those that the method values.")
 _VALUED_AT = Column("valued_at", "text", "The quarter at whose end the forecast was made.")

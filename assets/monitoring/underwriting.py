@@ -15,12 +15,12 @@ from onrisk.settings.close import MethodSettings
 from onrisk.settings.registry import METHODS
 from onrisk.tables import Column, Table
 from resources.engine.inputs import BASIS_ASSETS, Inputs
-from resources.engine.steps import step
+from resources.engine.steps import Deps, step
 
 _WITH_BASELINE = [name for name, entry in METHODS.items() if entry.has_baseline]
-BASELINE_DEPS = ["book", "product_methods", *compared("fit", among=_WITH_BASELINE)]
+BASELINE_DEPS: Deps = ["book", "product_methods", *compared("fit", among=_WITH_BASELINE)]
 _BASELINE_BASIS = [BASIS_ASSETS[part] for name in _WITH_BASELINE for part in METHODS[name].uses]
-_PAST_DEPS = [*BASELINE_DEPS, "claims_baseline"]
+_PAST_DEPS: Deps = [*BASELINE_DEPS, "claims_baseline"]
 
 _CONTRACT = Column("contract", "integer", "Its row of `known_contracts`.")
 _ALERT = (

@@ -9,7 +9,7 @@ from onrisk.tables import WHOLE_BOOK, Table
 from resources.book_files import SOURCES
 from resources.engine.graph import Graph
 from resources.engine.inputs import Inputs
-from resources.engine.steps import STAGES, Read, step
+from resources.engine.steps import STAGES, Deps, Read, step
 from resources.engine.versions import ROOT
 
 PAGE, WORKBOOK = "report.html", "reserves.xlsx"
@@ -82,7 +82,7 @@ TABLES = (
 )
 _SNAPSHOTS = [f"snapshot_{source}" for source in SOURCES]
 _TEMPLATES = sorted((ROOT / "onrisk" / "report" / "templates").glob("*.*"))
-_READS = [*(Read(name, if_planned=True) for name in TABLES), "scenarios", *_SNAPSHOTS]
+_READS: Deps = [*(Read(name, if_planned=True) for name in TABLES), "scenarios", *_SNAPSHOTS]
 # The pack describes every table of the close, so its code includes all that declares one.
 _SCHEMAS = [
     *(path for stage in STAGES for path in (ROOT / "assets" / stage).glob("*.py")),

@@ -26,7 +26,7 @@ def record_releases(instance: dg.DagsterInstance, names: Namespace, store: Store
             continue  # Refreshing the views has already warned that it is damaged.
         quarter = parse_release_id(name)[0]
         names.add_quarters(instance, [quarter])
-        metadata = {
+        metadata: dict[str, str | int] = {
             "release": name,
             "signed by": release.signed_by,
             "signed at": release.signed_at,

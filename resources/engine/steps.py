@@ -54,6 +54,10 @@ class Read:
     quarters_back: Callable[[Settings], Iterable[int]] | None = None
 
 
+#: What a step reads. A bare name is that asset at the step's own quarter.
+Deps = Sequence[str | Read]
+
+
 @dataclass(frozen=True)
 class Step:
     """One asset, or one check of an asset.
@@ -77,7 +81,7 @@ class Step:
     stage: str
     description: str
     compute: Compute
-    reads: Sequence[str | Read]
+    reads: Deps
     code: tuple[Path, ...]
     table: Table | None = None
     optional: bool = False
@@ -121,7 +125,7 @@ class Step:
 def step(
     table: Table | None = None,
     *,
-    deps: Sequence[str | Read],
+    deps: Deps,
     optional: bool = False,
     code: Sequence[Path] = (),
     when: Condition = always,
@@ -147,7 +151,7 @@ def step(
 
 
 def check(
-    asset: str, *, deps: Sequence[str | Read] = (), blocking: bool = False, waivable: bool = True
+    asset: str, *, deps: Deps = (), blocking: bool = False, waivable: bool = True
 ) -> Callable[[Callable[[Inputs], Sequence[Finding]]], Step]:
     """Declare a check of an asset. Unless it is `blocking`, a failure is a warning.
 
