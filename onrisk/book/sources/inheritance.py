@@ -97,4 +97,7 @@ def _units(query: UserSql, column: str, table: str, book_unit: str) -> Iterator[
             )
         labels = {header_unit(label_of(each), "usage") for each in _headers(query, source, column)}
         # SQL that scales a labelled column is taken to convert it.
-        yield from [stated] if is_scaled else sorted(filter(None, labels)) or [stated]
+        if is_scaled or not any(labels):
+            yield stated
+        else:
+            yield from sorted(filter(None, labels))
