@@ -1,13 +1,44 @@
-with readings as (
+with readings as not materialized (
     select "table", "row", vehicle_id, date, odometer
     from {{ ref('int_readings') }}
     where verdict = 'kept'
 ),
 
+losses as (
+    select distinct vehicle_id, loss_date as date
+    from {{ ref('int_claim_lines') }}
+    where verdict = 'kept' and claim_type = 'covered'
+),
+
+read_that_day as (
+    select vehicle_id, date, min(odometer) as lowest, max(odometer) as highest
+    from readings
+    semi join losses using (vehicle_id, date)
+    group by all
+),
+
+-- An as-of join sorts both its sides, so it is kept for the few losses with no reading of their day.
+unread as (
+    from losses anti join read_that_day using (vehicle_id, date)
+),
+
 days_read as (
     select vehicle_id, date, min(odometer) as lowest, max(odometer) as highest
     from readings
+    semi join unread using (vehicle_id)
     group by all
+),
+
+-- Readings on either side bound the odometer at a loss, whether or not the claim has its own.
+bounds as (
+    from read_that_day
+    union all
+    select unread.vehicle_id, unread.date, earlier.lowest, later.highest
+    from unread
+    asof left join days_read as earlier
+        on earlier.vehicle_id = unread.vehicle_id and earlier.date <= unread.date
+    asof left join days_read as later
+        on later.vehicle_id = unread.vehicle_id and later.date >= unread.date
 ),
 
 contracts as (
@@ -21,7 +52,6 @@ contracts as (
     where verdict = 'kept'
 ),
 
--- Readings on either side bound the odometer at a loss, whether or not the claim has its own.
 placed as (
     select
         lines."row",
@@ -34,7 +64,7 @@ placed as (
         if(has_own_warranty, powertrain_usage, base_usage) as makers_usage,
         (makers_end_date is not null or makers_usage is not null)
             and (makers_end_date is null or loss_date < makers_end_date)
-            and (makers_usage is null or later.highest < makers_usage) as in_makers_warranty,
+            and (makers_usage is null or highest < makers_usage) as in_makers_warranty,
         -- A limit that counts from a guessed date rejects nothing: the claim corrects the limit.
         case
             when is_guessed and loss_date > term_end_date and term_from = 'in_service'
@@ -46,19 +76,16 @@ placed as (
             when loss_date < {{ setting('claims_from') }}::date then 'before_claims_from'
             when loss_date < greatest(sale_date, in_service_date) then 'before_sale'
             when loss_date < cover_start_date
-                or (wait_usage > 0 and later.highest < at_sale + wait_usage) then 'in_waiting_period'
+                or (wait_usage > 0 and highest < at_sale + wait_usage) then 'in_waiting_period'
             when loss_date > term_end_date and disproves is distinct from 'term' then 'after_term'
             when loss_date > cancel_date then 'after_cancellation'
-            when earlier.lowest > usage_limit then 'beyond_usage_limit'
+            when lowest > usage_limit then 'beyond_usage_limit'
             when in_makers_warranty and disproves is null
                 then if(has_own_warranty, 'in_powertrain_warranty', 'in_base_warranty')
         end as outside
     from {{ ref('int_claim_lines') }} as lines
     inner join contracts using (contract_id)
-    asof left join days_read as earlier
-        on earlier.vehicle_id = lines.vehicle_id and earlier.date <= loss_date
-    asof left join days_read as later
-        on later.vehicle_id = lines.vehicle_id and later.date >= loss_date
+    left join bounds on bounds.vehicle_id = lines.vehicle_id and bounds.date = loss_date
     where lines.verdict = 'kept' and claim_type = 'covered'
 ),
 

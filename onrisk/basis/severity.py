@@ -210,7 +210,7 @@ def _with_shifted_segments(book: Book, glm: SeverityGlm, losses: Losses) -> Seve
     )
     if not calendar.segments:
         return glm
-    return SeverityGlm.fit(replace(glm.design, calendar=calendar), losses)
+    return SeverityGlm.fit(replace(glm.design, calendar=calendar), losses, glm)
 
 
 def _rare_levels(book: Book, glm: SeverityGlm, losses: Losses) -> tuple[Floats, pd.DataFrame]:
@@ -234,7 +234,7 @@ def _choose_model(
         return "glm", 1.0, [note]
     from onrisk.basis.severity_trees import boosted_ratios, hold_out_trial
 
-    trial = hold_out_trial(glm.design, losses.take(evenly(np.arange(len(losses.age)), _MOST_TRIED)))
+    trial = hold_out_trial(glm, losses.take(evenly(np.arange(len(losses.age)), _MOST_TRIED)))
     evidence = f"on held-out claims XGBoost's lead was {trial.advantage:+.1f} standard errors."
     if choice == "best" and trial.advantage < _CLEAR_WIN:
         return "glm", 1.0, [f"Severity is a gamma GLM: {evidence}"]
@@ -244,13 +244,15 @@ def _choose_model(
 
 def _errors(book: Book, glm: SeverityGlm) -> tuple[Floats, Floats]:
     """Each product's error with the trend's and apart from it, over the cover left."""
-    end, rows = book.cover.latest_end, np.arange(len(book.contracts))
+    end, product = book.cover.latest_end, book.rating_classes.of_contract
     start = np.clip(book.contracts["valuation_age"].to_numpy(), book.cover.earliest_start, None)
+    # Contracts that have ended speak only for a product that has no others.
+    rows = np.flatnonzero((end > start) | (np.bincount(product, end > start) == 0)[product])
+    start, end, product = start[rows], end[rows], product[rows]
     design, _ = glm.design.matrix(rows, (np.minimum(start, end) + end) / 2, 0)
-    product, time_left = book.rating_classes.of_contract, np.maximum(end - start, 1e-9)
-    weights = sparse.csr_array(
-        (time_left / np.bincount(product, time_left)[product], (product, rows))
-    )
+    time_left = np.maximum(end - start, 1e-9)
+    shares = time_left / np.bincount(product, time_left)[product]
+    weights = sparse.csr_array((shares, (product, np.arange(len(rows)))))
     typical, terms = (weights @ design).toarray(), glm.paid.terms
     typical[:, terms["usage"].span.start] = typical @ glm.usual_wear
     _, with_trend, apart = split_errors(typical, glm.paid.covariance, terms[TREND].span.start)

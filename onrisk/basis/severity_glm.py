@@ -44,12 +44,13 @@ class SeverityGlm:
     elasticity: float
 
     @classmethod
-    def fit(cls, design: SeverityDesign, losses: Losses) -> Self:
+    def fit(cls, design: SeverityDesign, losses: Losses, start: Self | None = None) -> Self:
+        """A `start` is a fit to much the same claims, and only saves time."""
         usual_wear = _usual_wear(design, losses)
         matrix, terms = _matrix(design, losses, usual_wear)
         profile = design.profiles.of_contract[losses.contract]
         limits = design.profiles.deductible[profile], design.profiles.limit[profile]
-        bills = fit_bills(matrix, losses.amount, *limits, terms[1:])
+        bills = fit_bills(matrix, losses.amount, *limits, terms[1:], start.bills if start else None)
         bills = design.calendar.mean_of_explanations(bills)
 
         location, sigma = matrix @ bills.values, np.sqrt(bills.dispersion)
@@ -71,6 +72,7 @@ class SeverityGlm:
             offset=np.log(guide),
             # A few claims cannot show how much claims vary.
             dispersion=1.0 if len(guide) < FEW_CLAIMS else None,
+            start=start.correction if start else None,
         )
         if not (bills.converged and correction.converged):
             raise CannotFitError(
@@ -137,8 +139,8 @@ def _correction_of(term: Term) -> Term:
 def _matrix(
     design: SeverityDesign, losses: Losses, usual_wear: Floats
 ) -> tuple[sparse.csr_array, list[Term]]:
-    usual = design.matrix(losses.contract, losses.age, 0)[0] @ usual_wear
-    wear = np.where(np.isnan(losses.wear), usual, losses.wear)
+    wear, unread = losses.wear.copy(), np.isnan(losses.wear)
+    wear[unread] = design.matrix(losses.contract[unread], losses.age[unread], 0)[0] @ usual_wear
     return design.matrix(losses.contract, losses.age, losses.years, wear)
 
 

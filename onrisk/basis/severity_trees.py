@@ -9,7 +9,7 @@ import numpy as np
 import xgboost
 
 from onrisk.arrays import Floats, Ints
-from onrisk.basis.severity_design import Losses, Profiles, SeverityDesign
+from onrisk.basis.severity_design import Losses, Profiles
 from onrisk.basis.severity_glm import SeverityGlm
 
 _HELD_OUT = 0.25
@@ -32,12 +32,12 @@ class HoldOutTrial:
     rounds: int
 
 
-def hold_out_trial(design: SeverityDesign, losses: Losses) -> HoldOutTrial:
+def hold_out_trial(whole: SeverityGlm, losses: Losses) -> HoldOutTrial:
     """Fit both models to the earlier claims, and score them on the latest quarter of them."""
     order = np.argsort(losses.years, kind="stable")
     is_late = np.argsort(order) >= (1 - _HELD_OUT) * len(order)
     early, late = losses.take(~is_late), losses.take(is_late)
-    glm, profiles = SeverityGlm.fit(design, early), design.profiles
+    glm, profiles = SeverityGlm.fit(whole.design, early, start=whole), whole.design.profiles
     # Both are balanced in the end, so neither is credited for the level.
     known, ratio = (_unit_mean(part.amount / glm.mean(part)) for part in (early, late))
     held_out = _matrix(profiles, late.contract, late.age, ratio)

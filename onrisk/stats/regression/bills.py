@@ -83,7 +83,12 @@ class _Bills:
 
 
 def fit_bills(
-    design: Matrix, amount: Floats, deductible: Floats, limit: Floats, terms: Sequence[Term]
+    design: Matrix,
+    amount: Floats,
+    deductible: Floats,
+    limit: Floats,
+    terms: Sequence[Term],
+    start: Fit | None = None,
 ) -> Fit:
     """Fit log bill ~ N(design · β, σ²) to the amounts paid. The fit's `dispersion` is σ².
 
@@ -96,9 +101,10 @@ def fit_bills(
     truncated = np.flatnonzero(deductible > 0)
     capped = np.flatnonzero(amount >= limit * (1 - 1e-9))
     level = float(log_bill.mean())
-    start = _Bills(log_bill, capped, truncated, np.log(deductible[truncated]), sigma=1.0)
+    sigma = float(np.sqrt(start.dispersion)) if start else 1.0
+    bills = _Bills(log_bill, capped, truncated, np.log(deductible[truncated]), sigma)
     anchored = Term(INTERCEPT.name, (Prior.fixed(sd=1.0),), level)
-    return fit_regression(design, start, [anchored, *terms], np.zeros(len(bill)))
+    return fit_regression(design, bills, [anchored, *terms], np.zeros(len(bill)), start=start)
 
 
 def mean_paid(location: Floats, sigma: float, deductible: Floats, limit: Floats) -> Floats:

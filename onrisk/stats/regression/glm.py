@@ -13,7 +13,7 @@ from scipy import sparse
 from onrisk.arrays import Flags, Floats
 from onrisk.stats.gram import gram
 from onrisk.stats.regression.penalised import Fit, maximise
-from onrisk.stats.regression.priors import Prior, Term, centre_of
+from onrisk.stats.regression.priors import Prior, Term, centre_of, spans
 from onrisk.stats.sparse_rows import side_by_side
 
 Matrix: TypeAlias = Floats | sparse.csr_array
@@ -105,6 +105,7 @@ def fit_glm(
     weights: Floats | None = None,
     dispersion: float | None = None,
     tolerance: float = _TOLERANCE,
+    start: Fit | None = None,
 ) -> Fit:
     """Fit E[response] = exp(offset + design · β), with variance ∝ mean^power / weight.
 
@@ -120,9 +121,9 @@ def fit_glm(
         raise ValueError("a log-link model needs responses of zero or more, and one above zero")
     expected = np.exp(offset + design @ centre_of(terms))
     level = terms[0].centre + np.log((weights @ response) / (weights @ expected))
-    start = _Tweedie(response, weights, power, dispersion or 1.0, fixed=dispersion is not None)
+    likelihood = _Tweedie(response, weights, power, dispersion or 1.0, fixed=dispersion is not None)
     centred = [replace(terms[0], centre=level), *terms[1:]]
-    return fit_regression(design, start, centred, offset, tolerance)
+    return fit_regression(design, likelihood, centred, offset, tolerance, start)
 
 
 def fit_regression(
@@ -131,10 +132,12 @@ def fit_regression(
     terms: Sequence[Term],
     offset: Floats,
     tolerance: float = _TOLERANCE,
+    start: Fit | None = None,
 ) -> Fit:
     """Alternate a fit of the values with one of the likelihood's scale, until that settles.
 
-    Each round of a fit passes over the data at O(rows · columns²).
+    Each round of a fit passes over the data at O(rows · columns²). A `start`, which is a fit to
+    like data, saves most of the rounds.
     """
 
     def objective(values: Floats) -> tuple[float, Floats]:
@@ -145,8 +148,14 @@ def fit_regression(
     def information(values: Floats) -> Floats:
         return gram(design, likelihood.derivatives(offset + design @ values)[1])
 
-    likelihood = likelihood.rescaled(offset + design @ centre_of(terms), 1.0)
-    fit = maximise(objective, information, terms, tolerance=max(tolerance, 1.0))
+    guess = centre_of(terms)
+    for term, span in zip(terms, spans(terms).values(), strict=True):
+        if start and term.name in start.terms:
+            guess[span] = start[term.name]
+    likelihood = likelihood.rescaled(
+        offset + design @ guess, start.effective_parameters if start else 1.0
+    )
+    fit = maximise(objective, information, terms, start, max(tolerance, 1.0))
     for _ in range(_RESCALINGS):
         before = likelihood.dispersion
         likelihood = likelihood.rescaled(offset + design @ fit.values, fit.effective_parameters)

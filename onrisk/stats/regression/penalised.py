@@ -244,11 +244,16 @@ def _variances(priors: list[Prior], sds: Floats) -> Floats:
 
 def _covariance_factor(curvature: Floats, variances: Floats) -> Floats:
     """F, where F @ F.T is the coefficients' posterior covariance."""
-    precision = curvature + np.diag(1 / variances)
-    scale = np.diag(precision) ** -0.5
+    scale = (np.diag(curvature) + 1 / variances) ** -0.5
     # Scaled to a unit diagonal and nudged, so that collinear columns under wide priors factorise.
-    balanced = precision * np.outer(scale, scale) + 1e-12 * np.eye(len(scale))
-    return scale[:, None] * linalg.lapack.dtrtri(linalg.cholesky(balanced))[0]
+    balanced = curvature * scale
+    balanced *= scale[:, None]
+    np.fill_diagonal(balanced, 1 + 1e-12)
+    # The transpose is in LAPACK's order, so it is factorised and inverted in place.
+    triangle = linalg.cholesky(balanced.T, overwrite_a=True)
+    factor = linalg.lapack.dtrtri(triangle, overwrite_c=True)[0]
+    factor *= scale[:, None]
+    return factor
 
 
 def _climb(
