@@ -11,6 +11,8 @@ Flags = NDArray[np.bool_]
 
 #: Significant bits for `rounded`. Each just fills a byte of a double.
 FOUR_DIGITS, SIX_DIGITS = 13, 21
+#: For terms that are only ever added up in their dozens, so that their errors of 0.1% cancel.
+THREE_DIGITS = 8
 
 
 def evenly(rows: Ints, most: int) -> Ints:

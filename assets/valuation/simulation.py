@@ -4,7 +4,7 @@ import pandas as pd
 
 from assets.columns import PRODUCT_OR_ALL
 from assets.reads import selected
-from onrisk.arrays import SIX_DIGITS, Floats, rounded
+from onrisk.arrays import Floats
 from onrisk.tables import Column, Table
 from onrisk.valuation.simulation import outcomes, simulate_products, stray_means
 from resources.engine.inputs import Inputs
@@ -31,8 +31,10 @@ def simulated_costs(inputs: Inputs) -> dict[str, Floats]:
     for name, products in inputs.table("product_methods").groupby("method"):
         method, forecast = inputs.model(f"fit_{name}"), inputs.model(f"forecast_{name}")
         names, pool = list(products["product"]), inputs.basis().pool
-        costs |= simulate_products(method, book, forecast, names, inputs.settings, pool)
-    return {product: rounded(simulated, SIX_DIGITS) for product, simulated in costs.items()}
+        costs |= simulate_products(
+            method, book, forecast, names, inputs.settings, pool, compact=True
+        )
+    return costs
 
 
 @step(SCENARIOS, deps=["book", "simulated_costs", "future_claims"])

@@ -24,31 +24,35 @@ def compound_scenarios(
     The parameters' errors are the same for every product.
     """
     row, cells = product_cells(book, forecast, product)
-    quarter, quarters = cells["quarter"].to_numpy() - 1, forecast.risk.quarters
-    claims, cost = (sum_by(quarter, cells[column], quarters) for column in ("claims", "cost"))
+    quarter, scenarios = cells["quarter"].to_numpy() - 1, np.zeros((count, forecast.risk.quarters))
+    claims, cost = (sum_by(quarter, cells[column]) for column in ("claims", "cost"))
     if not cost.any():
-        return np.zeros((count, quarters))
-    random = stream(seed, "claims", product)
-    level = parameter_factors(forecast.risk, row, count, seed)
-    level *= _intensities(cells, forecast.risk.dispersion, len(cost), count, random)
-    if not claims.any():
-        return level * cost
-    sizes = _claim_sizes(book, cells, pool_of_sizes(forecast.risk.residuals, level.size), random)
-    totals = sum_of_claims(random.poisson(level * claims), sizes, random)
-    # A method may put a cost in a quarter where it counts no claim.
-    return cost * np.divide(totals, claims, out=level, where=claims > 0)
+        return scenarios
+    random, quarters = stream(seed, "claims", product), len(cost)  # to the product's last cell
+    level = parameter_factors(forecast.risk, row, count, seed, quarters)
+    level *= _intensities(cells, forecast.risk.dispersion, quarters, count, random)
+    if claims.any():
+        residuals = pool_of_sizes(forecast.risk.residuals, scenarios.size)
+        sizes = _claim_sizes(book, cells, residuals, random)
+        totals = sum_of_claims(random.poisson(level * claims), sizes, random)
+        # A method may put a cost in a quarter where it counts no claim.
+        np.divide(totals, claims, out=level, where=claims > 0)
+    scenarios[:, :quarters] = level * cost
+    return scenarios
 
 
 def product_cells(book: Book, forecast: Forecast, product: str) -> tuple[int, pd.DataFrame]:
     """A product's row of `book.products`, and its cells."""
     row = book.product_rows[product]
     is_its = book.contracts["product_index"].to_numpy()[forecast.cells["contract"]] == row
-    return row, forecast.cells[is_its]
+    return row, forecast.cells if is_its.all() else forecast.cells[is_its]
 
 
-def parameter_factors(risk: Risk, row: int, count: int, seed: int) -> Floats:
+def parameter_factors(
+    risk: Risk, row: int, count: int, seed: int, quarters: int | None = None
+) -> Floats:
     """What parameter risk multiplies one product's cost by, by scenario and quarter."""
-    loadings = risk.loadings_of(row)
+    loadings = risk.loadings_of(row)[:quarters]
     level = lognormal_factors(loadings, _parameter_errors(loadings.shape[1], count, seed))
     if risk.explanations is not None:
         drawn = stream(seed, "explanations").permutation(count) * len(risk.explanations) // count
@@ -67,7 +71,9 @@ def lognormal_factors(loadings: Floats, errors: Floats) -> Floats:
 
     `errors` are the standard normal z, a column a scenario.
     """
-    return np.exp((loadings.astype(errors.dtype) @ errors).T - (loadings**2).sum(axis=1) / 2)
+    logs = np.array((loadings.astype(errors.dtype) @ errors).T, float, order="C")
+    logs -= (loadings**2).sum(axis=1) / 2
+    return np.exp(logs, out=logs)
 
 
 def _intensities(
@@ -132,6 +138,6 @@ def sum_of_claims(counts: Ints, sizes: Floats, random: np.random.Generator) -> F
     for digit in range(int(remaining.max(initial=0)).bit_length()):
         if digit:
             pool = pool + random.permutation(pool)
-        cells = np.flatnonzero(remaining & (1 << digit))
+        cells = np.flatnonzero((remaining & (1 << digit)) > 0)
         totals[cells] += pool[random.integers(len(pool), size=len(cells))]
     return totals.reshape(counts.shape)

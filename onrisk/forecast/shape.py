@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from onrisk.arrays import FOUR_DIGITS, Floats, Ints, rounded
+from onrisk.arrays import THREE_DIGITS, Floats, Ints, rounded
 from onrisk.basis.calendar_effects import LevelHistory
 from onrisk.basis.severity import Severity
 from onrisk.book.known import Book
@@ -75,7 +75,7 @@ class Risk:
         if len(loadings) < len(rows):
             rows, classes = book.rating_classes.leaders, book.rating_classes.of_product
         own = np.repeat(severity.loadings[rows, None, :], book.future_quarters, axis=1)
-        joined = rounded(np.concatenate([loadings, own], axis=2), FOUR_DIGITS)
+        joined = rounded(np.concatenate([loadings, own], axis=2), THREE_DIGITS)
         residuals, with_trend = severity.residuals, severity.trend_loadings
         return cls(joined, dispersion, residuals, calendar_sd, with_trend, classes=classes)
 

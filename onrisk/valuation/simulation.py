@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from onrisk.arrays import Floats, members
+from onrisk.arrays import SIX_DIGITS, THREE_DIGITS, Floats, members, rounded
 from onrisk.book.known import Book
 from onrisk.book.schemas import SERVICE_PLAN, WARRANTY
 from onrisk.forecast.compound import lognormal_factors, pool_of_sizes, product_cells
@@ -47,15 +47,19 @@ def simulate_products(
     settings: Settings,
     pool: Pool,
     count: int | None = None,
+    compact: bool = False,
 ) -> dict[str, Floats]:
-    """`simulate` for several products, each a shard that carries only its own cells."""
+    """`simulate` for several products, each a shard that carries only its own cells.
+
+    With `compact`, each product's costs are `compacted` as soon as they are drawn.
+    """
     count, cells = count or settings.valuation.scenarios, _by_product(book, forecast.cells)
     kinds = book.products["kind"][book.products["product"].isin(products)].unique()
     shocks = {kind: _shared_shocks(forecast.risk, kind, settings, count) for kind in kinds}
     sizes = pool_of_sizes(forecast.risk.residuals, count * forecast.risk.quarters)
     forecast = replace(forecast, risk=replace(forecast.risk, residuals=sizes), past=None)
     shards = [(product, replace(forecast, cells=cells[product])) for product in products]
-    costs = pool.map(_simulate_shard, shards, method, book, settings, shocks)
+    costs = pool.map(_simulate_shard, shards, method, book, settings, shocks, compact)
     return dict(zip(products, costs, strict=True))
 
 
@@ -65,6 +69,7 @@ def _simulate_shard(
     book: Book,
     settings: Settings,
     shocks: dict[str, Floats],
+    compact: bool,
 ) -> Floats:
     (product, forecast), seed = shard, settings.valuation.seed
     row, cells = product_cells(book, forecast, product)
@@ -77,7 +82,8 @@ def _simulate_shard(
     nominal = inflated(cells, inflation_of(forecast, settings))
     growth = _quarterly_ratio(cells["quarter"], nominal, cells["cost"], quarters)
     trend = _shock(f"{kind} trend", _trend_loadings(forecast, row, settings), seed, count)
-    return at_valuation_prices * growth * shocks[kind] * trend
+    costs = at_valuation_prices * growth * shocks[kind] * trend
+    return compacted(costs) if compact else costs
 
 
 def _by_product(book: Book, cells: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -89,25 +95,30 @@ def _by_product(book: Book, cells: pd.DataFrame) -> dict[str, pd.DataFrame]:
 def outcomes(book: Book, costs: Mapping[str, Floats], future_claims: pd.DataFrame) -> pd.DataFrame:
     """Each scenario's cost and present values, by product and for the whole book.
 
-    `costs` are by product, from `simulate`. Each quarter is discounted as its best estimate is, in
-    `future_claims`. `one_year` is the present value of the next four quarters' losses.
+    `costs` are by product, from `simulate`, and may be `compacted`. Each quarter is discounted as
+    its best estimate is, in `future_claims`. `one_year` is the present value of the next four
+    quarters' losses. A product's figures are rounded to six digits.
     """
-    frames = {}
+    sums = {}
     figures = future_claims[["contract", "quarter", "present_value", "expected_cost"]]
     for product, cells in _by_product(book, figures).items():
-        discounted = costs[product] * _quarterly_ratio(
+        discount = _quarterly_ratio(
             cells["quarter"], cells["present_value"], cells["expected_cost"], book.future_quarters
         )
-        frames[product] = pd.DataFrame(
-            {
-                "cost": costs[product].sum(axis=1),
-                "present_value": discounted.sum(axis=1),
-                "one_year": discounted[:, :4].sum(axis=1),
-            },
-            index=pd.RangeIndex(1, len(discounted) + 1),
-        )
-    frames[WHOLE_BOOK] = sum(frames.values())
-    return pd.concat(frames, names=["product", "scenario"]).reset_index()
+        first_year = discount * (np.arange(len(discount)) < 4)
+        weights = np.column_stack([np.ones(len(discount)), discount, first_year])
+        sums[product] = rounded(costs[product] @ weights[: costs[product].shape[1]], SIX_DIGITS)
+    sums[WHOLE_BOOK] = np.sum(list(sums.values()), axis=0)
+    numbers = np.arange(1, len(sums[WHOLE_BOOK]) + 1)
+    keys = pd.MultiIndex.from_product([list(sums), numbers], names=["product", "scenario"])
+    columns = ["cost", "present_value", "one_year"]
+    return pd.DataFrame(np.vstack(list(sums.values())), keys, columns).reset_index()
+
+
+def compacted(costs: Floats) -> Floats:
+    """Simulated costs as they are stored: to three digits, and only up to their last quarter."""
+    quarters = np.flatnonzero(costs.any(axis=0)).max(initial=-1) + 1
+    return rounded(costs[:, :quarters], THREE_DIGITS).astype(np.float32)
 
 
 def stray_means(scenarios: pd.DataFrame, best_estimates: pd.Series) -> pd.Series:

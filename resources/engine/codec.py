@@ -46,7 +46,14 @@ def _encoding(column: pa.ChunkedArray) -> str | None:
     sample = column[len(column) // 2 :][:SAMPLED_VALUES]
     if 2 * len(sample.unique()) > len(sample):
         return "DELTA_BYTE_ARRAY" if is_text else "BYTE_STREAM_SPLIT"
-    return None if is_text else "PLAIN"
+    return None if is_text else "BYTE_STREAM_SPLIT" if _splits_smaller(sample) else "PLAIN"
+
+
+def _splits_smaller(sample: pa.ChunkedArray) -> bool:
+    """Floats that repeat only because they were rounded still compress best a byte at a time."""
+    values = np.ascontiguousarray(sample.drop_null().to_numpy())
+    split = values.view(np.uint8).reshape(len(values), values.itemsize).T
+    return len(pa.compress(split.tobytes(), "zstd")) < len(pa.compress(values.tobytes(), "zstd"))
 
 
 def save_model(model: Any, folder: Path, code: str) -> None:

@@ -11,7 +11,7 @@ from onrisk.forecast.shape import Forecast, Risk
 from onrisk.methods.base import Method
 from onrisk.settings.root import Settings
 from onrisk.valuation.amounts import Discount, inflated, present_value
-from onrisk.valuation.simulation import outcomes, simulate, stray_means
+from onrisk.valuation.simulation import compacted, outcomes, simulate, stray_means
 
 CALM = {"inflation_sd": 0, "calendar_sd": 0, "level_sd": 0, "jumps_a_year": 0}
 
@@ -139,3 +139,15 @@ def test_a_mean_that_rests_on_outcomes_never_drawn_is_flagged(book):
     each = inflated(forecast.cells, 0.05).sum() / 2
     best = pd.Series({"A": each, "B": each, "C": 0, "ALL": 2 * each})
     assert set(stray_means(outcomes(book, costs, cells), best).index) == {"B", "ALL"}
+
+
+def test_compact_storage_hardly_moves_a_scenario_and_keeps_every_quarter_with_a_cost(book):
+    forecast = forecast_of(book, 1e6)
+    costs = {name: simulate(Given(), book, forecast, name, Settings(), 500) for name in "ABC"}
+    costs["A"][:, -2:] = 0
+    stored = {name: compacted(each) for name, each in costs.items()}
+    assert stored["A"].shape[1] == book.future_quarters - 2 and not stored["C"].size
+    cells = forecast.cells.assign(expected_cost=1.0, present_value=0.9)
+    exact, rough = (outcomes(book, each, cells)["present_value"] for each in (costs, stored))
+    assert rough.to_numpy() == pytest.approx(exact.to_numpy(), rel=0.003)
+    assert rough.sum() == pytest.approx(exact.sum(), rel=5e-5)

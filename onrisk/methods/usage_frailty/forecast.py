@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from onrisk.arrays import Floats, Ints, divide, row_sums, sum_by
+from onrisk.arrays import SIX_DIGITS, Floats, Ints, divide, rounded, row_sums, sum_by
 from onrisk.basis.cancellation import Cancellation
 from onrisk.basis.delay import ReportingDelay
 from onrisk.basis.severity import Severity
@@ -108,7 +108,7 @@ def _future(
     kept = pd.DataFrame({name: values[claims > _NEGLIGIBLE] for name, values in cells.items()})
     on_paths = spells.exposure.by_path(rates, parameters.cell_rates, contract, len(fleet.owner))
     return FleetFuture(
-        merge_groups(kept, fleet, means=["years"]),
+        to_six_digits(merge_groups(kept, fleet, means=["years"])),
         *_dispersion(fleet, spells, on_paths, claims, posterior, staying),
         *_slopes(fleet, spells, cost_rates, cost, history, posterior, outlook),
     )
@@ -141,6 +141,12 @@ def merge_groups(cells: pd.DataFrame, fleet: Fleet, means: list[str]) -> pd.Data
     return sums.assign(**{name: sums[name] / sums["claims"] for name in means})
 
 
+def to_six_digits(rows: pd.DataFrame) -> pd.DataFrame:
+    """With its figures rounded, which halves the space that they take in the store."""
+    figures = rows.select_dtypes("float").items()
+    return rows.assign(**{str(name): rounded(values, SIX_DIGITS) for name, values in figures})
+
+
 def _past(fleet: Fleet, history: History, posterior: Posterior, outlook: Outlook) -> FleetPast:
     spells, weights, rates = history.spells, posterior.weighted_frailty, posterior.spell_rates
     claims = rates * spells.exposure.by_row(weights, outlook.parameters.cell_rates)
@@ -165,7 +171,7 @@ def _past(fleet: Fleet, history: History, posterior: Posterior, outlook: Outlook
         "claims": sum_by(cell, claims * history.reported)[seen],
         "cost": sum_by(cell, cost * history.reported)[seen],
     }
-    return FleetPast(pd.DataFrame(past), pd.DataFrame(fitted))
+    return FleetPast(to_six_digits(pd.DataFrame(past)), pd.DataFrame(fitted))
 
 
 def _dispersion(

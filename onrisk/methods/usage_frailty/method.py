@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from onrisk.arrays import FOUR_DIGITS, SIX_DIGITS, Floats, divide, rounded, sum_by
+from onrisk.arrays import FOUR_DIGITS, Floats, divide, rounded, sum_by
 from onrisk.basis.bundle import Basis
 from onrisk.basis.calendar_effects import LevelHistory
 from onrisk.basis.declared import event_scale, with_factors
@@ -19,7 +19,13 @@ from onrisk.methods.base import Method
 from onrisk.methods.usage_frailty.baseline import fleet_baseline
 from onrisk.methods.usage_frailty.fitting import fit_model
 from onrisk.methods.usage_frailty.fleet import Fleet, fleets, live_vehicles
-from onrisk.methods.usage_frailty.forecast import FleetFuture, Outlook, cell_costs, forecast_fleet
+from onrisk.methods.usage_frailty.forecast import (
+    FleetFuture,
+    Outlook,
+    cell_costs,
+    forecast_fleet,
+    to_six_digits,
+)
 from onrisk.methods.usage_frailty.model import ClaimModel
 from onrisk.methods.usage_frailty.reporting import cautions, fitted_assumptions, odd_vintages
 from onrisk.methods.usage_frailty.spells import Calendar
@@ -118,8 +124,7 @@ class UsageFrailty(Method):
         cells = _in_order(basis.pool.map(fleet_baseline, shards, outlook, plain))
         balance = cells["fitted_claims"].sum() / cells["claims"].sum()
         cells[["claims", "cost"]] *= balance
-        figures = cells.drop(columns=["contract", "quarter"]).items()
-        return cells.assign(**{str(name): rounded(values, SIX_DIGITS) for name, values in figures})
+        return to_six_digits(cells)
 
     def _fleets(self, book: Book, with_ended: bool) -> list[Fleet]:
         """Vehicles whose cover has ended are kept apart, since they need far less work."""
