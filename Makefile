@@ -5,7 +5,7 @@ BOOK ?= demo
 
 export DAGSTER_DISABLE_TELEMETRY := 1
 
-.PHONY: demo ui test lint docs benchmarks
+.PHONY: demo ui test test-slow lint docs benchmarks
 
 demo: $(VENV)/.onrisk
 	$(BIN)/onrisk demo $(BOOK)
@@ -14,7 +14,10 @@ ui: $(VENV)/.onrisk
 	$(BIN)/onrisk ui $(BOOK)
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
+
+test-slow: $(VENV)/.dev
+	$(BIN)/pytest -q -n 2 --dist loadfile -m slow
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -1,10 +1,13 @@
-"""The command line as a user meets it, against the first release: time, memory and storage.
+"""The command line as a user meets it, against the last release: time, memory and storage.
 
-`python -m benchmarks.close [everyday] [wide] [large]` prints the table of docs/benchmarks.md. Each
-command runs once, in a new process. The peer's source comes from this repository's history.
+`python -m benchmarks.close [everyday] [wide] [large] [largest]` prints the table of
+docs/benchmarks.md. `python -m benchmarks.close short` takes under ten minutes, and is the one to
+tune with. Each command runs once, in a new process. The peer's source comes from this repository's
+history.
 """
 
 import io
+import os
 import re
 import shutil
 import subprocess
@@ -21,7 +24,7 @@ from typing import NamedTuple
 import pandas as pd
 import psutil
 
-PEER = "abadd41"
+PEER = "f6c1000"
 ROOT = Path(__file__).parents[1]
 ONRISK = (sys.executable, "-u", "-m", "pipelines.cli")
 RESERVES = ("--select", "reserves")
@@ -44,6 +47,7 @@ def measure(*command: object, source: Path = ROOT) -> Cost:
     process = psutil.Popen(
         [str(word) for word in command],
         cwd=source,
+        env=os.environ | {"PYTHONPATH": str(source), "PYTHONDONTWRITEBYTECODE": ""},
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
@@ -82,16 +86,22 @@ def written(folder: Path, contracts: int, design: str = "demo") -> Path:
 
 
 def compared(work: str, peer: Path, book: Path, *options: str) -> Cost:
-    """The peer closes a copy, less the reporting columns, which it has no setting for."""
+    """The peer closes a copy of the same files first."""
     copy = shutil.copytree(book, book.with_name(f"{book.name}-peer"))
-    edit_settings(copy, r"\[reporting\]\nby = .*", "")
     before = measure(*ONRISK, "run", copy, *options, source=peer)
     show(f"{work}, {PEER}", before)
     cost = measure(*ONRISK, "run", book, *options)
     show(work, cost, PEER, before)
-    print(f"  stored: {stored(book):,.0f} MB, against {stored(copy):,.0f} MB", flush=True)
+    print(f"  stored: {stored(book):,.0f} MB, against {stored(copy):,.0f} MB")
+    print(f"  the reserve moves by {reserve(book) / reserve(copy) - 1:+.3%}", flush=True)
     shutil.rmtree(copy)
     return cost
+
+
+def reserve(book: Path) -> float:
+    """The whole book's published present value."""
+    exported = subprocess.check_output([*ONRISK, "export", book, "reserves"], cwd=ROOT)
+    return pd.read_csv(io.BytesIO(exported))["present_value"].iloc[-1]
 
 
 def stored(book: Path) -> float:
@@ -111,11 +121,30 @@ def again(book: Path, cold: Cost, *options: str) -> None:
     show("  again, a new discount rate", measure(*ONRISK, "run", book, *options), "cold", cold)
 
 
-def everyday(folder: Path, peer: Path) -> None:
-    for source in (peer, ROOT):
-        # The first run after installing also compiles.
-        measure(*ONRISK, "demo", tempfile.mkdtemp(dir=folder), "--contracts", 800, source=source)
+def small(folder: Path, peer: Path) -> None:
     compared("reserves of 800 contracts", peer, written(folder, 800), *RESERVES)
+    sound = written(folder, 5_000, "stable")
+    split = with_many_products(sound)
+    show("reserves of 5,000 contracts", few := measure(*ONRISK, "run", sound, *RESERVES))
+    show("  with 500 times the products", measure(*ONRISK, "run", split, *RESERVES), "that", few)
+
+
+def with_many_products(book: Path) -> Path:
+    """A copy in which each product is sold under 500 names."""
+    copy = shutil.copytree(book, book.with_name("many-products"))
+    contracts, products = (
+        pd.read_csv(copy / f"{table}.csv", dtype=str, keep_default_na=False)
+        for table in ("contracts", "products")
+    )
+    contracts["product"] += "_" + (contracts["contract_id"].factorize()[0] % 500).astype(str)
+    contracts.to_csv(copy / "contracts.csv", index=False)
+    renamed = (products.assign(product=products["product"] + f"_{n}") for n in range(500))
+    pd.concat(renamed).to_csv(copy / "products.csv", index=False)
+    return copy
+
+
+def everyday(folder: Path, peer: Path) -> None:
+    small(folder, peer)
     before = measure(*ONRISK, "demo", folder / "demo-peer", source=peer)
     show(f"demo, {PEER}", before)
     show("demo", demo := measure(*ONRISK, "demo", book := folder / "demo"), PEER, before)
@@ -151,21 +180,35 @@ def wide(folder: Path, peer: Path) -> None:
 def large(folder: Path, peer: Path) -> None:
     book = written(folder, 1_000_000)
     million = compared("reserves of 1,000,000 contracts", peer, book, *RESERVES)
-    again(book, million, *RESERVES)
-    shutil.rmtree(book / "store")
-    show("a whole close of 1,000,000 contracts", measure(*ONRISK, "run", book))
     shutil.rmtree(book)
-    five = measure(*ONRISK, "run", written(folder, 5_000_000), *RESERVES)
-    show("reserves of 5,000,000 contracts", five, "1,000,000", million)
+    three = measure(*ONRISK, "run", book := written(folder, 3_000_000), *RESERVES)
+    show("reserves of 3,000,000 contracts", three, "1,000,000", million)
+    shutil.rmtree(book)
+
+
+def largest(folder: Path, peer: Path) -> None:
+    show("a whole close of 1,000,000", measure(*ONRISK, "run", written(folder, 1_000_000)))
+
+
+def short(folder: Path, peer: Path) -> None:
+    """Each kind of work, on books small enough to run after every change."""
+    small(folder, peer)
+    compared("a whole close of 20,000, wide", peer, written(folder, 20_000, "wide"))
+    compared("reserves of 100,000 contracts", peer, written(folder, 100_000), *RESERVES)
 
 
 def main(*chosen: str) -> None:
-    parts = {part.__name__: part for part in (everyday, wide, large)}
+    parts = {part.__name__: part for part in (everyday, wide, large, largest)}
     archive = subprocess.check_output(["git", "archive", PEER], cwd=ROOT)
     with tempfile.TemporaryDirectory() as name, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
         tar.extractall(peer := Path(name, PEER), filter="data")
+        # The first run after installing also compiles, which is not what is being timed.
+        warm_up = written(Path(name), 600)
+        edit_settings(warm_up, r"\Z", "\n[backtest]\nquarters = 1\n")
+        for source in (peer, ROOT):
+            measure(*ONRISK, "run", warm_up, "--store", tempfile.mkdtemp(dir=name), source=source)
         for part in chosen or parts:
-            parts[part](Path(name), peer)
+            (parts | {"short": short})[part](Path(name), peer)
 
 
 if __name__ == "__main__":

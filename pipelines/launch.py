@@ -10,6 +10,7 @@ from resources.dagster.home import (
     abandoned_runs,
     behind_marker,
     launched_marker,
+    log_held_open,
     open_instance,
 )
 from resources.open_book import OpenBook
@@ -50,12 +51,13 @@ def _launch(
 
     names = namespace_of(book.folder)
     job = _job(book, names, _with_children(due, planned))
-    with open_instance(store) as instance:
+    with open_instance(store) as instance, log_held_open(instance) as run_id:
         names.add_quarters(instance, book.span().quarters)
         (marker := launched_marker(store, book.lock)).touch()
         result = job.execute_in_process(
             run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
             instance=instance,
+            run_id=run_id,
             partition_key=str(quarter),
             resources={names.name("open_book"): dg.ResourceDefinition.hardcoded_resource(book)},
             tags={LOCK_TAG: book.lock, **({SELECT_TAG: select} if select else {})},

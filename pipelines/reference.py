@@ -94,7 +94,9 @@ def _tables_page() -> Iterator[str]:
             [
                 f"`{each.name}`",
                 f"`{each.checks}`",
-                "warns" if each.optional else "stops",
+                "warns"
+                if each.optional
+                else "stops" + ", and cannot be waived" * (not each.waivable),
                 each.description,
             ]
             for each in checks

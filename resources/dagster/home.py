@@ -4,7 +4,9 @@ import logging
 import os
 import sqlite3
 import time
-from contextlib import closing
+import uuid
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -77,6 +79,22 @@ def open_instance(store: Store) -> "DagsterInstance":
                 instance.report_run_failed(run, "Its process ended before it finished.")
         launched_marker(store, lock).unlink(missing_ok=True)
     return instance
+
+
+@contextmanager
+def log_held_open(instance: "DagsterInstance") -> Iterator[str]:
+    """Gives the id for a new run, and holds a connection to each SQLite file that it will log to.
+
+    Dagster connects anew for every query, and SQLite writes its log back to disk whenever a file's
+    last connection closes. Holding one open saves about a third of the cost of the records.
+    """
+    run_id = str(uuid.uuid4())
+    instance.all_logs(run_id)  # This creates the run's own file.
+    folder = Path(instance.root_directory, "history", "runs")
+    with ExitStack() as held:
+        for path in filter(Path.is_file, [folder / "index.db", folder / f"{run_id}.db"]):
+            held.enter_context(closing(sqlite3.connect(path))).execute("pragma schema_version")
+        yield run_id
 
 
 def launched_marker(store: Store, lock: str) -> Path:
