@@ -179,7 +179,7 @@ def test_damaged_views_are_set_aside_and_rebuilt(reserved_book, caplog):
     onrisk("run", reserved_book, *RUN)
     assert "rebuilt" in caplog.text
     with duckdb.connect(views, read_only=True) as reader:
-        assert reader.sql("select count(*) from reserves").fetchone() > (1,)
+        assert len(reader.sql("from reserves").df()) > 1
 
 
 def test_cleaning_waits_for_a_run(reserved_book):
