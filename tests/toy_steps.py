@@ -6,9 +6,14 @@ import time
 
 import pandas as pd
 
+from onrisk.quarters import Quarter
+from onrisk.settings.root import Settings
 from onrisk.tables import Column, Table
+from resources.engine.close import Close
 from resources.engine.steps import Step
 from resources.engine.versions import source_file
+from resources.engine.workers import local_workers
+from resources.store.objects import Store
 
 
 def toy(name, compute, reads=(), **options):
@@ -41,6 +46,11 @@ def die_in_a_worker(inputs):
     if multiprocessing.parent_process():
         os._exit(1)
     return os.getpid()
+
+
+def close_once(root):
+    with Close(steps, Store(root), {}, Settings(), local_workers(2)) as close:
+        close.build("gap", Quarter(2023, 4))
 
 
 def steps():

@@ -40,6 +40,8 @@ def _remedy(error: Exception) -> str | None:
     library = type(error).__module__.lstrip("_").partition(".")[0]
     if isinstance(error, MemoryError) or type(error).__name__ == "OutOfMemoryException":
         return "Free some memory, and some space on the store's disk"
+    if library == "distributed":
+        return "Check the Dask scheduler and its workers' memory"
     if isinstance(error, OSError):
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             return "Free some space"

@@ -80,6 +80,8 @@ class Scheduler:
         self._thread.join()
         if wait(self._running.values(), 0 if at_once else _GRACE_SECONDS).not_done:
             self.workers.abandon(wait=not at_once)
+        else:
+            self.workers.release()
         self._fail_the_rest(RuntimeError("The close was stopped before this step had ended."))
 
     def _urgencies(self, nodes: Sequence[str]) -> dict[str, tuple[float, ...]]:

@@ -77,6 +77,7 @@ class Task:
             one_blas_thread(),
             sql_limits(self.threads, self.settings.compute.sql_memory_gib),
         ):
+            pa.set_cpu_count(self.threads)
             pool = _TidyPool(self.threads)
             inputs = Inputs(self.store, self.offered, self.settings, quarter, scratch, pool)
             refusal = run_step(step, self.at, inputs, folder)

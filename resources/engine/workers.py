@@ -44,6 +44,10 @@ class Workers:
             self._executor.shutdown(wait, cancel_futures=True)
             self._executor = None
 
+    def release(self) -> None:
+        """The close has ended, and no step is running."""
+        self.abandon()
+
     def _start(self) -> Executor:
         return ThreadPoolExecutor(1)
 
@@ -61,6 +65,14 @@ class _Processes(Workers):
         if self._executor is not None:
             self._lifeline.close()
         super().abandon()
+
+    def release(self) -> None:
+        """Importing the libraries takes seconds, so the processes are kept for a later close.
+
+        A child of `multiprocessing`, such as a run of Dagster's, would wait for them at its exit.
+        """
+        if multiprocessing.parent_process():
+            self.abandon()
 
     def _start(self) -> Executor:
         if sys.path[0] != (root := str(Path(__file__).parents[2])):
@@ -84,12 +96,13 @@ def local_cores() -> int:
 
 def local_workers(cores: int | None = None) -> Workers:
     cores = cores or local_cores()
-    return _processes(cores) if cores > 1 else Workers()
+    # Python lets no daemon process have children.
+    has_processes = cores > 1 and not multiprocessing.current_process().daemon
+    return _processes(cores) if has_processes else Workers(cores)
 
 
 @cache
 def _processes(cores: int) -> _Processes:
-    """Importing the libraries takes seconds, so the processes are kept for any later close."""
     return _Processes(cores)
 
 

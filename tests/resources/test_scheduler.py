@@ -1,5 +1,6 @@
 """The scheduler, on toy graphs."""
 
+import multiprocessing
 import os
 import random
 
@@ -40,6 +41,18 @@ def test_the_step_of_a_worker_that_dies_is_made_in_this_process(tmp_path, caplog
     with Close(toy_steps.steps, Store(tmp_path), {}, Settings(), local_workers(2)) as close:
         assert result(close, "fatal") == os.getpid()
     assert caplog.text.count("worker process died") == 1
+
+
+@pytest.mark.slow
+def test_a_child_process_that_has_run_a_close_can_end(tmp_path):
+    """Dagster's daemon launches each run in one."""
+    child = multiprocessing.get_context("spawn").Process(
+        target=toy_steps.close_once, args=[tmp_path]
+    )
+    child.start()
+    child.join(120)
+    child.kill()
+    assert child.exitcode == 0
 
 
 @pytest.mark.parametrize("seed", range(4))
