@@ -12,7 +12,8 @@ from onrisk.book.readers.cells import count
 from onrisk.book.readers.labels import commonest_spellings
 from onrisk.book.readers.sheets import each_sheet
 from onrisk.book.readers.table import wanted_columns
-from onrisk.book.readers.unused import undecided_files, unused_warnings
+from onrisk.book.readers.unused.doubts import undecided_files, unused_warnings
+from onrisk.book.readers.unused.silent_contracts import silent_contracts
 from onrisk.book.readers.vehicle_units import in_vehicles_units
 from onrisk.book.schemas import CLAIMS, CONTRACTS, ODOMETER, REFERENCES
 from onrisk.book.sources.contents import contents_of
@@ -76,6 +77,8 @@ def read_raw(
         notes += repeated
         for matters, sentence in uneven_columns(extracts):
             (warnings if matters else notes).append(sentence)
+    if raw and table is CLAIMS:
+        warnings += silent_contracts(raw(CONTRACTS.name), rows)
     if problems := list(_columns_without_a_date(rows, table)):
         raise BookError(*problems)
     return RawTable(rows, (*said_once(notes, contents),), (*said_once(warnings, contents),))
@@ -143,6 +146,7 @@ def complete(
     }
     if table is CONTRACTS:
         columns["factors"] = _lists([text(name) for name in carried_columns(settings)], len(rows))
+        columns["unread_words"] = text("unread_words")
     if table is CLAIMS:
         columns["tracks_payment"] = pa.repeat("paid_date" in rows.column_names, len(rows))
     return pa.table(columns)

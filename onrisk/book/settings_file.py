@@ -20,7 +20,7 @@ from onrisk.settings.root import Settings, carried_columns
 
 SETTINGS_FILE = "onrisk.toml"
 
-_RESERVED_NAMES = ("row", "other", "unreadable", "unreadable_columns")
+_RESERVED_NAMES = ("row", "other", "unreadable", "unreadable_columns", "unread_words")
 _PASSWORD = re.compile(r"(?<=://)([^\s/:]*):\S+@")
 _MAX_REPAIRED_LINES = 500
 _TYPOGRAPHY = str.maketrans("“”„«»‘’−–", '"""""\'\'--', "\u200b\x00\x1a")

@@ -57,9 +57,10 @@ def numbers(table, name="amount"):
     return table.rows[name].to_pandas().astype(float)
 
 
-def test_stacked_loss_runs_give_the_claims_of_the_last(init, tmp_path):
+@pytest.mark.parametrize("header", ["Stichtag", "Report Date"])
+def test_stacked_loss_runs_give_the_claims_of_the_last(init, tmp_path, header):
     days = ("2023-06-30", "2023-09-30", "2023-12-31")
-    runs = pd.concat(CLAIMS[CLAIMS.loss_date <= day].assign(Stichtag=day) for day in days)
+    runs = pd.concat(CLAIMS[CLAIMS.loss_date <= day].assign(**{header: day}) for day in days)
     assert not init({"claims.csv": runs})
     assert load_book(tmp_path, "2023Q4").claims["amount"].sum() == TOTAL
 
@@ -192,3 +193,18 @@ def test_unsigned_recoveries_warn_until_they_are_mapped(init, tmp_path):
         load_book(tmp_path, "2023Q4")
     (tmp_path / "onrisk.toml").write_text('columns.claims.claim_type = "Kind"')
     assert load_book(tmp_path, "2023Q4").claims["amount"].sum() == TOTAL
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_word_on_contracts_that_have_stopped_claiming_warns(init, raw, seed):
+    contracts, claims = small_book(800, seed)
+    rng = np.random.default_rng(seed)
+    has_ended = rng.random(len(contracts)) < 0.25
+    ends = contracts.sale_date + pd.to_timedelta(np.where(has_ended, 60, 5000), "D")
+    claims = claims[claims.loss_date < claims.contract_id.map(ends.set_axis(contracts.contract_id))]
+    contracts["Tila"] = np.where(has_ended, "irtisanottu", "voimassa")
+    contracts["Polttoaine"] = rng.choice(["bensiini", "diesel", "sähkö"], len(contracts))
+    init({"contracts.csv": contracts, "claims.csv": claims})
+    [warning] = raw().warnings
+    assert f"'Tila' is not used, and the {has_ended.sum()} contracts that have 'irtisan" in warning
+    assert not raw(settings='reading.contracts.ignore = ["Tila"]').warnings

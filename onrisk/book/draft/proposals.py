@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,14 @@ from onrisk.book.readers.cells import shown, tidy
 from onrisk.book.readers.dates import parse_date
 from onrisk.book.readers.headers import Wanted, key, label_of
 from onrisk.book.readers.numbers import parse_number
-from onrisk.book.readers.shapes import Shape, commonest_words, copied_share
-from onrisk.book.readers.unused import STACKED
+from onrisk.book.readers.shapes import Shape, commonest_words
+from onrisk.book.readers.unused.loss_runs import (
+    CLAIM_KEYS,
+    MISTAKEN_FOR,
+    STACKED,
+    copied_share,
+    runs_of,
+)
 from onrisk.book.readers.usual_headers import segment, version_date
 from onrisk.book.readers.vocabulary import guess_meaning, meanings
 from onrisk.book.schemas import CLAIMS, CONTRACTS
@@ -146,12 +153,20 @@ def _match_loss_runs(match: Match) -> None:
     places = match.mapped.locate(match.grid.header)
     if "as_at_date" in places or "loss_date" not in places or "amount" not in match.columns:
         return
-    lines = [match.grid.columns[place] for at in places.values() for place in at]
+    cells = {name: [match.grid.columns[place] for place in at] for name, at in places.items()}
+    claims = [column for name in CLAIM_KEYS for column in cells.get(name, ())]
     # While the amount is undecided, each of its candidates must repeat too.
-    lines += map(match.cells, match.undecided.get("amount", ()))
-    spare, rows = match.mapped.spare(match.grid.header), np.ones(len(match.grid.rows))
-    stamps = [h for h in spare if copied_share(Shape(match.cells(h)), lines, rows) >= STACKED]
+    lines = [*chain(*cells.values()), *map(match.cells, match.undecided.get("amount", ()))]
+    mistaken = {tidy(match.grid.header[places[n][0]]): n for n in MISTAKEN_FOR if n in places}
+    stamps = [
+        header
+        for header in (*match.mapped.spare(match.grid.header), *mistaken)
+        if (shape := Shape(match.cells(header))).sample.days is not None
+        and (runs := runs_of(shape))
+        and copied_share(runs[1], claims, lines, np.ones(len(match.grid.rows))) >= STACKED
+    ]
     if len(stamps) == 1:
+        match.guessed.pop(mistaken.get(stamps[0], ""), None)
         match.guessed["as_at_date"] = stamps
 
 

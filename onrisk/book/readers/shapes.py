@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 from functools import cached_property
 
@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from onrisk.arrays import Floats, Ints, evenly
-from onrisk.book.readers.cells import MISSING, STORED, fold, tidy
+from onrisk.book.readers.cells import MISSING, STORED, as_flags, fold, tidy
 from onrisk.book.readers.dates import NO_DATE, parse_date
 from onrisk.book.readers.numbers import MARKS, Number, parse_number
 from onrisk.book.readers.units import currencies_of
@@ -20,9 +20,11 @@ from onrisk.book.readers.units import currencies_of
 SAMPLED_ROWS = 20_000
 _PARSED_CELLS = 200
 _MOST_WORDS = 50
+# A status or a type takes no more values than this.
+FEW_WORDS = 12
 # A column holds numbers, or dates, if this share of its filled cells do.
 _MOST = 0.9
-_MOST_STAMPS = 400
+_NIL = {"", "0", "0.0", "0.00", "0,00"}
 _TIME_OF_DAY = r"[ T]\d\d?:\d\d.*|^(\x01?\d{5})[.,]\d+$"
 
 
@@ -40,7 +42,7 @@ class Shape:
 
     @cached_property
     def is_empty(self) -> bool:
-        return self.words is not None and not {*self.words[0]} - {"", "0", "0.0", "0.00", "0,00"}
+        return self.words is not None and not {*self.words[0]} - _NIL
 
     @cached_property
     def words(self) -> tuple[list[str], Ints] | None:
@@ -55,6 +57,23 @@ class Shape:
         words = sorted(spellings.values())
         places = np.array([words.index(spellings[fold(text)]) for text in texts], int)
         return words, places[encoded.indices.to_numpy()]
+
+    @cached_property
+    def split(self) -> tuple[list[str], Ints] | None:
+        """The few groups into which the rows fall, as `words` gives them, or else None.
+
+        Those are a few words, or else one that most rows have and all the rest, as with "OK" and
+        many codes of refusal. A blank or 0 beside cells that seldom repeat is a remark or a count.
+        """
+        if self.words and len(self.words[0]) <= FEW_WORDS:
+            return self.words if 2 * len(self.words[0]) <= len(self.cells) else None
+        cells, rows = self.sample.cells.value_counts().flatten()
+        top = int(np.argmax(rows))
+        word, others = _word(cells[top].as_py()), len(self.sample.cells) - rows[top].as_py()
+        is_remark = word in _NIL and (2 * len(cells) > others or self.sample.numbers is not None)
+        if 2 * others > len(self.sample.cells) or is_remark:
+            return None
+        return [word, "any other"], as_flags(pc.not_equal(self.cells, cells[top])).astype(int)
 
     @cached_property
     def numbers(self) -> Floats | None:
@@ -116,6 +135,21 @@ def commonest_words(cells: pa.Array) -> Counter[str]:
     return Counter({word: times for word, times in zip(words, rows, strict=True) if word})
 
 
+def joined_words(columns: Mapping[str, pa.Array]) -> pa.Array | None:
+    """Each row's header and word in the columns that have a few, as one text for `split_words`."""
+    parts = []
+    for header, cells in columns.items():
+        if (found := Shape(cells).words) and 0 < len(found[0]) <= FEW_WORDS:
+            parts.append(pa.array([f"{header}\x1e{word}" for word in found[0]]).take(found[1]))
+    return pc.binary_join_element_wise(*parts, "\x1f") if parts else None
+
+
+def split_words(joined: str) -> Iterator[tuple[str, str]]:
+    for part in filter(None, joined.split("\x1f")):
+        header, _, word = part.partition("\x1e")
+        yield header, word
+
+
 def group_numbers(*columns: pa.Array | Ints) -> Ints:
     """Number the distinct combinations of the columns' values, from 0. A blank is a value."""
     groups = np.zeros(len(columns[0]), np.int64)
@@ -144,27 +178,15 @@ def depends_on(values: Ints, groups: Ints) -> bool:
     return bool(expected >= 10 and np.count_nonzero(values != values[first]) <= 0.02 * expected)
 
 
-def copied_share(stamp: Shape, others: Sequence[pa.Array], weights: Floats) -> float:
-    """The share of the weight in rows that repeat another row under a different date.
-
-    It is 0 unless the column holds few dates, as the stamp of a loss run or an export does.
-    """
-    sampled = stamp.sample.days
-    if sampled is None or not 1 < len(np.unique(sampled)) <= _MOST_STAMPS or stamp.days is None:
-        return 0.0
-    days = np.nan_to_num(stamp.days)
-    is_copy = days != days[first_rows(group_numbers(*others))]
-    return float(weights[is_copy].sum() / (weights.sum() or 1))
-
-
 def _word(cell: str) -> str:
     word = tidy(cell).lstrip(STORED)
     return "" if fold(word) in MISSING else word
 
 
 def _is_bare(number: Number) -> bool:
-    """Whether it has no label but a currency. K0123 is an identifier."""
-    return not number.label or bool(currencies_of(number.label))
+    """Whether it has no label but a currency. R123 is more often a code than rand."""
+    is_letter = len(number.label) == 1 and number.label.isascii() and number.label.isalpha()
+    return not number.label or (bool(currencies_of(number.label)) and not is_letter)
 
 
 def _fit_of_mark(readings: Sequence[dict[str, Decimal]], mark: str) -> tuple[int, float]:

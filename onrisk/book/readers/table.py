@@ -28,6 +28,7 @@ from onrisk.book.readers.headers import Wanted, key, label_of, split_label
 from onrisk.book.readers.layout import drop_non_data
 from onrisk.book.readers.omissions import WITHOUT
 from onrisk.book.readers.quantities import header_unit
+from onrisk.book.readers.shapes import joined_words
 from onrisk.book.readers.vocabulary import meanings
 from onrisk.book.schemas import CONTRACTS, ODOMETER_UNIT
 from onrisk.errors import BookError
@@ -116,6 +117,9 @@ def read_table(
         for place, header in enumerate(grid.header)
         if place not in used and key(header) not in ignored
     }
+    may_hide_cancellations = table is CONTRACTS and not {"cancel_date", "transaction"} & {*places}
+    if may_hide_cancellations and (words := joined_words(unread)):
+        values["unread_words"] = words
     unreadable = _unreadable(sources, misaligned, len(grid.rows))
     other = _other(grid, places)
     rows = pa.table(

@@ -12,7 +12,7 @@ import pytest
 
 from onrisk.book.readers.formats import options_for
 from onrisk.book.readers.table import read_table
-from onrisk.book.readers.unused import unused_warnings
+from onrisk.book.readers.unused.doubts import unused_warnings
 from onrisk.book.schemas import INPUT_TABLES
 from onrisk.book.settings_file import validate_settings
 from onrisk.errors import BookError
@@ -50,9 +50,21 @@ def other_money(rows):
     return np.random.default_rng(5).gamma(2, 150, len(rows)).round(2)
 
 
+def distance(claims):
+    sold = claims.contract_id.map(CONTRACTS.set_index("contract_id").sale_date)
+    return (claims.loss_date - sold).dt.days * 45
+
+
 MATTERS = {
     "refusals": ("claims", lambda c: pick(c, ["maksettu", "hylätty"], [0.9, 0.1]), "status ="),
     "codes": ("claims", lambda c: pick(c, [1, 2, 9]), "status ="),
+    "many codes": (
+        "claims",
+        lambda c: pick(c, ["OK"] * 60 + [f"R{n}" for n in range(20)]),
+        "any oth",
+    ),
+    "odometers": ("claims", distance, "odometer ="),
+    "a second term": ("contracts", lambda c: pick(c, [12, 24]), "base_months ="),
     "a mark": ("claims", lambda c: pick(c, ["", "x"], [0.95, 0.05]), "claim_type ="),
     "known words": ("claims", lambda c: pick(c, ["Warranty", "Goodwill"]), "holds 'Goodwill'"),
     "gross": ("claims", lambda c: (c.amount * 2.5).round(2), 'instead, put amount = "Sarake"'),
@@ -165,3 +177,23 @@ def test_stacked_loss_runs_stop_the_reading_and_a_few_copies_warn():
     assert not warnings("claims", runs, files=runs.Tilanne.dt.month, reading={"repeats": "latest"})
     resent = pd.concat([CLAIMS.assign(Tilanne=days[0]), CLAIMS[-30:].assign(Tilanne=days[1])])
     assert "repeat another row" in warnings("claims", resent)[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "stamps"),
+    [
+        ("Tilanne", ["30.06.2023", "31.12.2023"]),
+        ("Tilanne", ["Q2 2023", "Q4 2023"]),
+        ("report_date", ["30.06.2023", "31.12.2023"]),
+    ],
+)
+def test_loss_runs_are_found_though_every_amount_has_developed(header, stamps):
+    first = CLAIMS[CLAIMS.loss_date < "2023-07"].assign(amount=100, **{header: stamps[0]})
+    with pytest.raises(BookError, match=f"{header}.*as_at_date"):
+        warnings("claims", pd.concat([first, CLAIMS.assign(**{header: stamps[1]})]))
+
+
+def test_a_payment_and_its_balance_a_month_later_are_no_loss_runs():
+    posted = CLAIMS.loss_date + pd.offsets.MonthEnd(0)
+    balances = CLAIMS.assign(amount=other_money(CLAIMS), entry_date=posted + pd.offsets.MonthEnd())
+    assert not warnings("claims", pd.concat([CLAIMS.assign(entry_date=posted), balances]))

@@ -9,9 +9,10 @@ import pyarrow.compute as pc
 
 from onrisk.arrays import Floats, Ints
 from onrisk.book.readers.amounts import second_amounts
-from onrisk.book.readers.cells import as_flags, count, shown
-from onrisk.book.readers.headers import key
+from onrisk.book.readers.cells import as_flags, count, quoted, shown
+from onrisk.book.readers.headers import Wanted, key
 from onrisk.book.readers.shapes import (
+    FEW_WORDS,
     Shape,
     as_days,
     depends_on,
@@ -24,15 +25,16 @@ from onrisk.book.schemas import CLAIMS
 from onrisk.errors import listed
 from onrisk.tables import Table
 
+# A split, or a set of copies, matters if it sets apart this share of the money.
+MATERIAL = 0.01
 _MAIN_MONEY = {"claims": "amount", "contracts": "premium"}
-MOST_SHOWN = 12
 
 
 class Evidence:
     """`unread` has each such column by its header. It is blank in the files that lack it."""
 
-    def __init__(self, table: Table, extracts: Mapping[str, Extract]) -> None:
-        self.table, self.extracts = table, extracts
+    def __init__(self, table: Table, wanted: Wanted, extracts: Mapping[str, Extract]) -> None:
+        self.table, self.wanted, self.extracts = table, wanted, extracts
         files = list(extracts.values())
         self._rows = pa.concat_tables([each.rows for each in files], promote_options="default")
         self.read = [name for name in table.names if name in self._rows.column_names]
@@ -40,8 +42,15 @@ class Evidence:
         headers = {key(header): header for each in reversed(files) for header in each.unread}
         self.unread = {header: Shape(_stacked(files, key(header))) for header in headers.values()}
 
-    def files_with(self, header: str) -> list[str]:
-        return [n for n, each in self.extracts.items() if key(header) in map(key, each.unread)]
+    def warning(self, header: str, doubt: str) -> str:
+        """The whole warning of an unread column, around the reason to think that it matters."""
+        first, *others = (n for n, e in self.extracts.items() if key(header) in map(key, e.unread))
+        files = f"{first} and {count(len(others), 'other file')}" if others else first
+        return (
+            f"{files}: the column {shown(header)} is not used, and {doubt} If it does not matter, "
+            f"put ignore = {quoted([*self.wanted.ignored, header])} under "
+            f"[reading.{self.table.name}]."
+        )
 
     def column(self, name: str) -> pa.Array:
         return self._rows[name].combine_chunks()
@@ -49,8 +58,17 @@ class Evidence:
     def sampled_days(self, name: str) -> Floats:
         return as_days(self._sample[name].combine_chunks())
 
-    def sampled_money(self, name: str) -> Floats:
+    def sampled_numbers(self, name: str) -> Floats:
         return _as_numbers(self._sample[name])
+
+    def sampled_owners(self) -> Ints:
+        return self.owners[sampled_rows(len(self._rows))]
+
+    @cached_property
+    def owners(self) -> Ints:
+        """A number for each row's contract, or else its vehicle."""
+        names = (name for name in ("contract_id", "vehicle_id") if name in self.read)
+        return group_numbers(self.column(next(names)))
 
     @cached_property
     def amounts(self) -> Floats:
@@ -80,7 +98,7 @@ class Evidence:
         if not numbers or not self.money:
             return []
         others = (c.name for c in self.table.columns if c.type == "money" and c.name in self.read)
-        read = [self.sampled_money(name) for name in dict.fromkeys((self.money, *others))]
+        read = [self.sampled_numbers(name) for name in dict.fromkeys((self.money, *others))]
         # Contracts carry many numbers that only describe the vehicle, such as its power.
         return second_amounts(read, numbers, must_be_linked=self.table is not CLAIMS)
 
@@ -93,7 +111,7 @@ class Evidence:
             f"({f'{sums[at]:,.2f} in ' if self.money else ''}{count(rows[at], 'row')})"
             for at in order[rows[order] > 0]
         )
-        return f"{f'{self.money} ' if self.money else ''}by value: {listed(said, MOST_SHOWN + 1)}"
+        return f"{f'{self.money} ' if self.money else ''}by value: {listed(said, FEW_WORDS + 1)}"
 
     def is_told_already(self, values: Ints) -> bool:
         """Whether a column of claims only restates what is read, and so can add nothing.

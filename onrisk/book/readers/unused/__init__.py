@@ -1,0 +1,1 @@
+"""Warnings of what a table's files hold, and onrisk does not read."""
