@@ -152,18 +152,21 @@ def split_words(joined: str) -> Iterator[tuple[str, str]]:
 
 def group_numbers(*columns: pa.Array | Ints) -> Ints:
     """Number the distinct combinations of the columns' values, from 0. A blank is a value."""
-    groups = np.zeros(len(columns[0]), np.int64)
-    for column in columns:
-        encoded = pc.dictionary_encode(column, null_encoding="encode")
-        combined = groups * len(encoded.dictionary) + encoded.indices.to_numpy()
-        groups = pc.dictionary_encode(combined).indices.to_numpy().astype(np.int64)
+    groups = _numbered(columns[0])
+    for numbers in map(_numbered, columns[1:]):
+        groups = _numbered(groups * (numbers.max(initial=0) + 1) + numbers)
     return groups
 
 
+def _numbered(values: pa.Array | Ints) -> Ints:
+    return pc.dictionary_encode(values, null_encoding="encode").indices.to_numpy().astype(np.int64)
+
+
 def first_rows(groups: Ints) -> Ints:
-    """For each row, the first row of its group."""
-    _, first, places = np.unique(groups, return_index=True, return_inverse=True)
-    return first[places]
+    """For each row, the first row of its group. Groups are numbered from 0."""
+    first = np.full(groups.max(initial=0) + 1, len(groups))
+    np.minimum.at(first, groups, np.arange(len(groups)))
+    return first[groups]
 
 
 def depends_on(values: Ints, groups: Ints) -> bool:

@@ -47,6 +47,9 @@ def loss_run_warnings(
     for header, shape in (dates | evidence.unread).items():
         if not (runs := runs_of(shape)):
             continue
+        # The year or month of the loss itself is common, and is far cheaper to rule out this way.
+        if np.all(runs[1] == runs[1][first_rows(group_numbers(evidence.column("loss_date")))]):
+            continue
         claims = [evidence.column(name) for name in evidence.read if name in CLAIM_KEYS]
         lines = [evidence.column(name) for name in evidence.read]
         share = copied_share(runs[1], claims + files, lines + files, evidence.weights)
