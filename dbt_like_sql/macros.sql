@@ -24,7 +24,19 @@ create temporary macro terms_are_invalid(terms) as coalesce(
 -- Blank where there is nothing to divide by.
 create temporary macro share_of(part, whole) as if(whole > 0.005, part / whole, null);
 
-create temporary macro quarter_name(day) as concat(year(day), 'Q', quarter(day));
+-- A financial year is named by the year in which it ends.
+create temporary macro quarter_name(day, year_end_month) as concat(
+    year(day + to_months(12 - year_end_month)), 'Q', quarter(day + to_months(12 - year_end_month))
+);
+
+-- Quarters count back in steps of three months from the valuation date, which ends quarter 0.
+create temporary macro quarters_before(day, valued) as date_diff('month', day, valued) // 3;
+create temporary macro quarter_start(day, valued) as
+    (valued + 1 - to_months(3 * quarters_before(day, valued)::integer + 3))::date;
+
+-- Counted from the day after, since a year before 28 February need not be the end of a month.
+create temporary macro is_in_year_to(day, valued) as
+    day >= valued + 1 - interval 1 year and day <= valued;
 
 -- Of a list of outcomes in rising order.
 create temporary macro rank_at(ordered, level) as ceil(round(level * len(ordered), 6))::bigint;

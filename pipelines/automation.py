@@ -16,7 +16,7 @@ from assets.catalogue import all_steps
 from assets.graph.edges import PUBLICATION
 from onrisk.book.settings_file import load_settings
 from onrisk.errors import BookError, OnriskError
-from onrisk.quarters import Quarter
+from onrisk.quarters import DECEMBER, Quarter
 from pipelines.jobs import CLOSE_QUARTER, FIND_QUARTERS
 from pipelines.notices import Notice, send_notice
 from resources.book_files import file_stamps
@@ -29,18 +29,23 @@ from resources.store.publications import Publication, all_publications
 from resources.store.releases import signed_quarters
 
 
-def close_schedule(names: Namespace, job: dg.JobDefinition) -> dg.ScheduleDefinition:
+def close_schedule(
+    names: Namespace, job: dg.JobDefinition, served: BookLocation
+) -> dg.ScheduleDefinition:
+    months = range(_year_end_month(served) % 3 + 1, 13, 3)
+
     @dg.schedule(
         name=names.name("quarterly_close"),
         job=job,
-        cron_schedule="0 6 15 1,4,7,10 *",
+        cron_schedule=f"0 6 15 {','.join(map(str, months))} *",
         execution_timezone="UTC",
         required_resource_keys={names.name("location")},
     )
     def quarterly_close(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
         """On the 15th, closes the quarter just ended, unless it is signed off."""
         location: BookLocation = getattr(context.resources, names.name("location"))
-        quarter = Quarter.containing(context.scheduled_execution_time.date()).shift(-1)
+        today = context.scheduled_execution_time.date()
+        quarter = Quarter.containing(today, _year_end_month(location)).shift(-1)
         store = location.open_store()
         if quarter in signed_quarters(store):
             return dg.SkipReason(f"{quarter} is signed off.")
@@ -130,7 +135,7 @@ def _requests(
     if not publications and seen.is_new(FIND_QUARTERS, stamps):
         yield dg.RunRequest(seen.run_key(FIND_QUARTERS), job_name=names.name(FIND_QUARTERS))
     for publication in publications:
-        label, quarter = publication.quarter, Quarter.parse(publication.quarter)
+        label, quarter = publication.quarter, publication.valued
         if not seen.is_new(label, [stamps, publication.manifests, quarter in signed]):
             continue
         if quarter in signed and publication is not publications[-1]:
@@ -162,6 +167,16 @@ def _close_request(
         partition_key=str(quarter),
         asset_selection=[names.key(name) for name in assets],
     )
+
+
+def _year_end_month(location: BookLocation) -> int:
+    """If the settings cannot be read, go by the last close. The run will fail, and say why."""
+    with suppress(BookError):
+        return load_settings(location.folder).calendar.year_end_month
+    with suppress(OnriskError):
+        if latest := _latest(location.open_store()):
+            return latest.year_end_month
+    return DECEMBER
 
 
 def _latest(store: Store) -> Publication | None:

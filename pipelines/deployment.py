@@ -42,7 +42,7 @@ def _book_definitions(names: Namespace, location: BookLocation) -> dg.Definition
     return dg.Definitions(
         assets=[close, release_asset(names)],
         jobs=jobs,
-        schedules=[close_schedule(names, jobs[0])],
+        schedules=[close_schedule(names, jobs[0], location)],
         sensors=[files_sensor(names, jobs)],
         resources=resources,
     )

@@ -11,7 +11,6 @@ from onrisk.book.corrections import changed_rows
 from onrisk.book.schemas import INPUT_TABLES
 from onrisk.book.settings_file import validate_settings
 from onrisk.errors import BookError, CannotFitError
-from onrisk.quarters import Quarter
 from onrisk.settings.close import ValuationSettings
 from onrisk.tables import WHOLE_BOOK
 from onrisk.valuation.amounts import Discount
@@ -51,7 +50,7 @@ def between_quarters(store: Store, first: Publication, second: Publication) -> p
         )
         assumed = ValuationSettings(**publication.settings["valuation"])
         rates = Discount.of(assumed), assumed.inflation
-        return Valuation(Quarter.parse(publication.quarter), contracts, cells, methods, *rates)
+        return Valuation(publication.valued, contracts, cells, methods, *rates)
 
     return as_steps(roll_forward(valuation(first), valuation(second)))
 
@@ -72,7 +71,7 @@ def within_quarter(
         }
         sources, settings = files.sources(store), validate_settings(values)
         with Close(all_steps, store, sources, settings, local_workers(), progress) as close:
-            made = close.build("contract_reserves", Quarter.parse(first.quarter))
+            made = close.build("contract_reserves", first.valued)
         if made.is_fault:
             raise crash_of(store, made)
         if made.refusal is not None:

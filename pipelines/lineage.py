@@ -7,7 +7,6 @@ import pyarrow.compute as pc
 
 from onrisk.book.events import describe_event
 from onrisk.errors import UsageError
-from onrisk.quarters import Quarter
 from onrisk.settings.experience import EventSettings
 from pipelines.terminal import print_table
 from resources.row_places import row_places
@@ -105,10 +104,9 @@ def print_contract(store: Store, publication: Publication, contract_id: str) -> 
     for contract in rows("known_contracts", "contract_id", contract_id):
         [method] = rows("product_methods", "product", contract["product"])
         [total] = rows("contract_reserves", "contract_id", contract_id)
-        valued = Quarter.parse(publication.quarter)
         cells = [
             [
-                str(valued.shift(cell["quarter"])),
+                str(publication.valued.shift(cell["quarter"])),
                 cell["claims"],
                 cell["expected_cost"],
                 cell["present_value"],

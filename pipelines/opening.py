@@ -25,7 +25,7 @@ def working_on(folder: Path, store: Path | None) -> Iterator[OpenBook]:
 
 def valuation_quarter(book: OpenBook, wanted: Quarter | None) -> Quarter:
     span = book.span()
-    quarter = wanted or span.default_quarter()
+    quarter = (wanted or span.default_quarter()).in_calendar(span.year_end_month)
     if objection := span.objection(quarter):
         raise BookError(objection)
     return quarter

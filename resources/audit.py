@@ -9,7 +9,6 @@ import pandas as pd
 
 from onrisk.book.settings_file import validate_settings
 from onrisk.errors import StoreError
-from onrisk.quarters import Quarter
 from onrisk.tables import WHOLE_BOOK
 from resources.engine.close import Close
 from resources.engine.progress import Progress
@@ -84,12 +83,12 @@ def recompute(
 def _recomputed(store: Store, publication: Publication, close: Close) -> Iterator[Recomputed]:
     empty = close.store
     tables = [name for name in publication.tables if name not in WORDS]
-    close.start(Quarter.parse(publication.quarter), close.steps.keys() & tables)
+    close.start(publication.valued, close.steps.keys() & tables)
     for table in tables:
         if table not in close.steps:
             yield Recomputed(table, np.inf, "this version of onrisk does not make it.")
             continue
-        redone = close.build(table, Quarter.parse(publication.quarter))
+        redone = close.build(table, publication.valued)
         was = publication.require(store, table)
         compared = _compare(table, store, was, empty, redone)
         if table == "reserves" and redone.refusal is None:

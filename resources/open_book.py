@@ -51,7 +51,7 @@ class OpenBook:
 
     def span(self) -> BookSpan:
         [row] = self.table("book_span", None).to_pylist()
-        return BookSpan(**row, stated_through=self.close.settings.data_through)
+        return BookSpan.of(row, self.close.settings)
 
     def table(self, asset: str, quarter: Quarter | None) -> pa.Table:
         manifest = self.require(asset, quarter)

@@ -42,11 +42,12 @@ def clean(contracts=None, claims=(), odometer=(), products=PRODUCTS, at="2023Q4"
     files = {"products": products, "claims": claims, "odometer": odometer}
     files["contracts"] = [contract()] if contracts is None else contracts
     settings = Settings(**settings)
+    quarter = Quarter.parse(at).in_calendar(settings.calendar.year_end_month)
 
     @cache
     def table(name):
         if not name.startswith("raw_"):
-            return models()[name].run(table, Quarter.parse(at), settings)
+            return models()[name].run(table, quarter, settings)
         rows = pd.DataFrame(files[name[4:]], dtype=object).map(str, na_action="ignore")
         columns = {key: pa.array(rows[key], pa.string(), from_pandas=True) for key in rows}
         numbered = pa.table({"row": np.arange(len(rows)) + 2, **columns})
@@ -54,7 +55,7 @@ def clean(contracts=None, claims=(), odometer=(), products=PRODUCTS, at="2023Q4"
         versions = pa.array([row.get("version", 1) for row in files[name[4:]]], pa.int64())
         return raw.set_column(raw.column_names.index("version"), "version", versions)
 
-    return Cleaned(table, settings, Quarter.parse(at))
+    return Cleaned(table, settings, quarter)
 
 
 class Cleaned:

@@ -27,7 +27,7 @@ SUSPECT_SHARE, FEWEST_SUSPECT = 0.25, 5
 def quarter_is_covered(inputs: Inputs) -> list[Finding]:
     """The quarter falls between the first sale and the end of the data, and has a contract."""
     [row] = inputs.arrow("book_span").to_pylist()
-    span = BookSpan(**row, stated_through=inputs.settings.data_through)
+    span = BookSpan.of(row, inputs.settings)
     objection = span.objection(inputs.quarter)
     if objection is None and span.is_cut_short and inputs.quarter == span.latest_complete:
         inputs.note(
@@ -50,7 +50,7 @@ def claims_keep_arriving(inputs: Inputs) -> list[Finding]:
     message = f"{latest:,} claims were reported in the quarter, after {usual:,.0f} a quarter."
     findings = [Finding(passed, message + advice)]
     [row] = inputs.arrow("book_span").to_pylist()
-    span = BookSpan(**row, stated_through=inputs.settings.data_through)
+    span = BookSpan.of(row, inputs.settings)
     if span.may_be_cut_short and inputs.quarter == span.latest_complete:
         message = f"No claim was reported after {span.latest_report}, an unusual silence."
         findings.append(Finding(False, f"{message} Set data_through to the extract's last day."))
@@ -165,6 +165,7 @@ def book(inputs: Inputs) -> dict[str, bytes]:
         raise CannotFitError(*failures)
     contents = {
         "quarter": str(inputs.quarter),
+        "valuation_date": str(inputs.quarter.last_day),
         "usage_unit": inputs.settings.usage_unit,
         "factors": inputs.settings.factors,
         "segments": carried_columns(inputs.settings),

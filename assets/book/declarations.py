@@ -69,7 +69,7 @@ def events_can_be_applied(inputs: Inputs) -> list[Finding]:
     columns = factor_frame(staged, carried_columns(settings))
     columns["product"] = staged["product"].to_pandas()
     [row] = inputs.arrow("book_span").to_pylist()
-    span = BookSpan(**row, stated_through=settings.data_through)
+    span = BookSpan.of(row, settings)
     first_day = max(filter(None, (span.first_sale, settings.claims_from)), default=None)
     last_day = span.latest_complete.last_day
     faults = event_faults(settings.events, columns, first_day, last_day)

@@ -12,7 +12,10 @@ with by_quarter as (
 
 select
     coalesce(by_quarter.product, 'ALL') as product,
-    quarter_name({{ valuation_date() }} + to_months(3 * quarter::integer)) as loss_quarter,
+    quarter_name(
+        {{ valuation_date() }} + to_months(3 * quarter::integer),
+        {{ setting('calendar.year_end_month') }}
+    ) as loss_quarter,
     expected_claims::double as expected_claims,
     expected_cost::double as expected_cost,
     present_value::double as present_value

@@ -55,7 +55,7 @@ entries as (
         if((amount > 0) = (account = 'deferred_commission'), [account, contra], [contra, account])
             as debited_and_credited,
         abs(amount) as amount,
-        concat(narrative, ', ', quarter_name({{ valuation_date() }})) as description
+        concat(narrative, ', ', quarter_name({{ valuation_date() }}, {{ setting('calendar.year_end_month') }})) as description
     from {{ ref('roll_forward') }}
     inner join postings using (account, line)
     where product <> 'ALL' and amount <> 0

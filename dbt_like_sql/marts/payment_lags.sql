@@ -6,8 +6,7 @@ with payments as (
         on contracts.contract_id = claims.contract_id
     where verdict = 'kept'
         and claims.amount > 0
-        and staged.paid_date <= {{ valuation_date() }}
-        and staged.paid_date > {{ valuation_date() }} - interval 1 year
+        and is_in_year_to(staged.paid_date, {{ valuation_date() }})
 )
 
 select

@@ -14,7 +14,7 @@ with latest_year as (
     inner join {{ ref('known_contracts') }} as contracts using (contract)
     inner join {{ ref('contract_liabilities') }} as accounts using (contract_id)
     inner join {{ ref('product_methods') }} as methods on methods.product = contracts.product
-    where sale_date > {{ valuation_date() }} - interval 1 year
+    where is_in_year_to(sale_date, {{ valuation_date() }})
 ),
 
 totals as (

@@ -2,7 +2,7 @@ with contracts as (
     select
         contract,
         unnest([product, 'ALL']) as product,
-        date_trunc('quarter', sale_date)::date as origin
+        quarter_start(sale_date, {{ valuation_date() }}) as origin
     from {{ ref('known_contracts') }}
 ),
 
@@ -18,7 +18,7 @@ cells as (
         product,
         origin,
         contracts,
-        unnest(range(date_diff('quarter', origin, {{ valuation_date() }}) + 1)) as lag
+        unnest(range(quarters_before(origin, {{ valuation_date() }}) + 1)) as lag
     from cohorts
 ),
 
@@ -26,7 +26,7 @@ losses as (
     select
         product,
         origin,
-        date_diff('quarter', origin, loss_date) as lag,
+        date_diff('month', origin, loss_date) // 3 as lag,
         count(*) as claims,
         sum(amount) as cost
     from {{ ref('known_claims') }}

@@ -62,7 +62,7 @@ def contract_positions(
         {
             "contract_id": contracts["contract_id"],
             "product": contracts["product"],
-            "policy_year": contracts["sale_date"].dt.year,
+            "policy_year": book.policy_years,
             "in_force": in_force,
             "long_duration": 12 * (cover.term_age - cover.sale_age) >= _LONG_MONTHS,
             "premium": premium,

@@ -72,7 +72,7 @@ def fit_delay(book: Book, settings: Settings) -> ReportingDelay:
         delay, window = (report - loss).astype(int), (today - loss).astype(int)
         shares[kind] = delay_distribution(delay, window)
         errors[kind] = shares[kind] * _log_errors(delay, window)
-        if _misses_quarter_ends(shares[kind], loss, delay, window):
+        if _misses_quarter_ends(shares[kind], loss, delay, today):
             shares[kind] = _shares_by_month(loss, report, today)
             notes.append(
                 f"Reports of {kind} claims follow the calendar, as batches do, so the share "
@@ -115,14 +115,16 @@ def _risk_sets(delay: Ints, window: Ints) -> tuple[Ints, Ints]:
     return taking, np.maximum(no_longer - too_recent, np.minimum(no_longer, _FEWEST_AT_RISK))
 
 
-def _misses_quarter_ends(shares: Floats, loss: np.ndarray, delay: Ints, window: Ints) -> bool:
+def _misses_quarter_ends(
+    shares: Floats, loss: np.ndarray, delay: Ints, today: np.datetime64
+) -> bool:
     """Whether clearly more or fewer claims made their own quarter's close than `shares` imply.
 
     A claim sent in a month-end batch waits for weeks, yet is never late for a valuation.
     """
-    month = _month(loss)
-    next_quarter = (month - month % 3 + 3).astype("datetime64[M]").astype("datetime64[D]")
-    days_left = (next_quarter - loss).astype(int) - 1
+    next_month = loss.astype("datetime64[M]") + 1
+    next_quarter = (next_month + _months_ago(loss, today) % 3).astype("datetime64[D]")
+    days_left, window = (next_quarter - loss).astype(int) - 1, (today - loss).astype(int)
     by_close, by_now = (shares.take(days, mode="clip") for days in (days_left, window))
     chance = np.divide(by_close, by_now, out=np.ones(len(loss)), where=by_now > 0)
     miss = np.sum((delay <= days_left) - chance)
@@ -130,20 +132,20 @@ def _misses_quarter_ends(shares: Floats, loss: np.ndarray, delay: Ints, window: 
 
 
 def _shares_by_month(loss: np.ndarray, report: np.ndarray, today: np.datetime64) -> Floats:
-    """Shares by day, from delays in calendar quarters, for each month of a quarter apart."""
-    month = _month(loss)
-    delay, window = _month(report) // 3 - month // 3, _month(today) // 3 - month // 3
+    """Shares by day, from delays in whole quarters, for each month of a quarter apart."""
+    window, month_from_end = np.divmod(_months_ago(loss, today), 3)
+    delay = window - _months_ago(report, today) // 3
     by_month = np.ones((delay.max() + 1, 3))
     for months_left in range(3):
-        own = month % 3 == 2 - months_left
+        own = month_from_end == months_left
         rows = own if own.sum() >= _FEWEST_AT_RISK else slice(None)
         shares = delay_distribution(delay[rows], window[rows])
         by_month[: len(shares), months_left] = shares
-    months_ago = _month(today) - _month(today - np.arange(31 * by_month.size))
+    months_ago = _months_ago(today - np.arange(31 * by_month.size), today)
     # Sorting makes the shares rise, and keeps their sum.
     return np.sort(by_month, axis=None)[months_ago[months_ago < by_month.size]]
 
 
-def _month(day: np.ndarray | np.datetime64) -> Ints:
-    """Months since January 1970."""
-    return np.asarray(day).astype("datetime64[M]").astype(int)
+def _months_ago(days: np.ndarray, today: np.datetime64) -> Ints:
+    """Counted back from the valuation date, which ends month 0 and a quarter."""
+    return (today.astype("datetime64[M]") - days.astype("datetime64[M]")).astype(int)

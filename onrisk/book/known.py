@@ -14,9 +14,10 @@ import pyarrow.compute as pc
 from onrisk.arrays import Floats, Ints
 from onrisk.book.cover import Cover
 from onrisk.book.events import Event, place_event
+from onrisk.book.lexis import months_after
 from onrisk.book.rating_classes import RatingClasses
 from onrisk.book.schemas import WARRANTY
-from onrisk.quarters import DAYS_A_YEAR, Quarter
+from onrisk.quarters import DAYS_A_YEAR, Quarter, month_end
 from onrisk.settings.root import Settings, carried_columns
 
 
@@ -142,6 +143,12 @@ class Book:
         return (self.contracts["valuation_age"] - self.contracts["sale_age"]).to_numpy()
 
     @property
+    def policy_years(self) -> pd.Series:
+        """The financial year in which each contract was sold."""
+        sold = self.contracts["sale_date"].dt
+        return sold.year + (sold.month > self.quarter.year_end.month)
+
+    @property
     def years_left(self) -> Floats:
         """Until each contract's time runs out; negative once it has."""
         return self.cover.latest_end - self.contracts["valuation_age"].to_numpy()
@@ -155,8 +162,7 @@ class Book:
     @property
     def loss_quarters(self) -> Ints:
         """Each claim's quarter of loss: 0 is the one that ends on the valuation date."""
-        months = self.claims["loss_date"].to_numpy("datetime64[M]").astype(int)
-        return months // 3 - self.quarter.since(Quarter(1970, 1))
+        return (months_after(self.claims["loss_date"], self.valuation_date) + 2) // 3
 
     @property
     def loss_years(self) -> Floats:
@@ -173,9 +179,14 @@ class Book:
         return min(quarters, self.horizon or quarters)
 
     def quarter_edges(self, first: int, last: int) -> Floats:
-        """Years from the valuation date to the end of each quarter; quarter 0 ends on it."""
-        ends = [self.quarter.shift(step).last_day for step in range(first, last + 1)]
-        return np.array([(end - self.valuation_date).days for end in ends]) / DAYS_A_YEAR
+        """Years from the valuation date to the end of each quarter; quarter 0 ends on it.
+
+        This is the models' grid. It counts in steps of three months from the valuation date, and
+        knows nothing of the calendar's quarters or of the financial year.
+        """
+        valued = self.valuation_date
+        ends = [month_end(valued, 3 * step) for step in range(first, last + 1)]
+        return np.array([(end - valued).days for end in ends]) / DAYS_A_YEAR
 
 
 def to_frame(table: pa.Table) -> pd.DataFrame:

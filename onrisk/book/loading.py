@@ -60,8 +60,8 @@ def load_book(folder: Path | str, quarter: Quarter | str, settings: Settings | N
     (datetime.date(2020, 6, 30), 2020)
     """
     folder = Path(folder)
-    valued = Quarter.parse(str(quarter))
     chosen = settings or load_settings(folder)
+    valued = Quarter.parse(str(quarter)).in_calendar(chosen.calendar.year_end_month)
 
     raw = _read_tables(folder, chosen)
 

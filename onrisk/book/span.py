@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 from datetime import date
+from typing import Any, Self
 
 from onrisk.errors import BookError
-from onrisk.quarters import Quarter
+from onrisk.quarters import DECEMBER, Quarter
+from onrisk.settings.root import Settings
 
 # A silence from the last report to its quarter's end means nothing unless it is longer than an
 # office closes for, and clearly the longest of the year. Then it is counted in mean gaps between
@@ -16,7 +18,7 @@ _DOUBTFUL_GAPS, _CONCLUSIVE_GAPS = 4, 8
 
 @dataclass(frozen=True)
 class BookSpan:
-    """A row of `book_span`, and the `data_through` setting."""
+    """A row of `book_span`, and the settings `data_through` and `calendar.year_end_month`."""
 
     first_sale: date | None
     latest_report: date | None
@@ -26,6 +28,12 @@ class BookSpan:
     stray_file: str | None = None
     mean_gap: float | None = None
     longest_gap: int | None = None
+    year_end_month: int = DECEMBER
+
+    @classmethod
+    def of(cls, row: dict[str, Any], settings: Settings) -> Self:
+        month = settings.calendar.year_end_month
+        return cls(**row, stated_through=settings.data_through, year_end_month=month)
 
     @property
     def data_through(self) -> date:
@@ -40,7 +48,7 @@ class BookSpan:
             )
         if self.is_cut_short:
             return self.latest_report
-        return Quarter.containing(self.latest_report).last_day
+        return self._quarter_of(self.latest_report).last_day
 
     @property
     def is_cut_short(self) -> bool:
@@ -54,7 +62,7 @@ class BookSpan:
     def _silent_gaps(self) -> float:
         if self.stated_through or not (self.latest_report and self.mean_gap and self.longest_gap):
             return 0
-        silence = (Quarter.containing(self.latest_report).last_day - self.latest_report).days
+        silence = (self._quarter_of(self.latest_report).last_day - self.latest_report).days
         is_ordinary = silence <= max(_HOLIDAY_DAYS, _OVER_LONGEST * self.longest_gap)
         return 0 if is_ordinary else silence / self.mean_gap
 
@@ -70,13 +78,13 @@ class BookSpan:
 
     @property
     def latest_complete(self) -> Quarter:
-        return Quarter.latest_complete(self.data_through)
+        return Quarter.latest_complete(self.data_through, self.year_end_month)
 
     @property
     def quarters(self) -> list[Quarter]:
         if self.first_sale is None:
             return []
-        return Quarter.containing(self.first_sale).through(self.latest_complete)
+        return self._quarter_of(self.first_sale).through(self.latest_complete)
 
     def objection(self, quarter: Quarter) -> str | None:
         """Why the quarter cannot be valued, if it cannot."""
@@ -91,3 +99,6 @@ class BookSpan:
                 "data_through in onrisk.toml."
             )
         return None
+
+    def _quarter_of(self, day: date) -> Quarter:
+        return Quarter.containing(day, self.year_end_month)

@@ -103,7 +103,8 @@ def fitted_rows(book: Book, method: str, forecast: Forecast, settings: Settings)
     fitted = forecast.fitted
     quarters = min(settings.backtest.quarters, 1 - int(fitted["quarter"].to_numpy().min(initial=0)))
     if book.claims_from is not None:
-        quarters = min(quarters, 1 + book.quarter.since(Quarter.containing(book.claims_from)))
+        first = Quarter.containing(book.claims_from, book.quarter.year_end.month)
+        quarters = min(quarters, 1 + book.quarter.since(first))
     fitted = fitted.assign(product=fitted["product_index"], quarter=fitted["quarter"] + quarters)
     fitted = fitted[fitted["quarter"] >= 1]
     runoff = Runoff.looking_back(book, quarters)

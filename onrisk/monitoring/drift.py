@@ -121,7 +121,7 @@ def _segments(book: Book) -> Iterator[tuple[str, pd.Series]]:
     contracts = book.contracts
     yield WHOLE_BOOK, pd.Series(WHOLE_BOOK, contracts.index)
     yield "in_service_year", contracts["in_service_date"].dt.year.astype("str")
-    yield "sale_year", contracts["sale_date"].dt.year.astype("str")
+    yield "sale_year", book.policy_years.astype("str")
     for name, values in book.factors.items():
         yield str(name), _levels(values)
 

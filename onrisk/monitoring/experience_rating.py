@@ -76,7 +76,7 @@ def rated_rows(
     lifetime = future.without_frailty(past) + past.by_contract(
         past.cells, past.cells["fitted"] * past.cells["mean_cost"]
     )
-    sale_year = pd.factorize(book.contracts["sale_date"].dt.year)[0]
+    sale_year = pd.factorize(book.policy_years)[0]
     rated = rows.assign(
         future_factor=_balanced(rate * size / taken_up, future.cost, sale_year),
         underlying_cost=lifetime * _balanced(rate * size, lifetime, sale_year),

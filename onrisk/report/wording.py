@@ -5,13 +5,12 @@ from datetime import date
 import pandas as pd
 
 from onrisk.errors import listed as listed
+from onrisk.quarters import month_name
 from onrisk.settings.close import ValuationSettings
 
 BLANK = "n/a"
 
 _SCALES = ((1e9, "bn"), (1e6, "m"))
-# strftime would follow the machine's locale.
-_MONTHS = {3: "March", 6: "June", 9: "September", 12: "December"}
 
 
 def number(value: float, decimals: int = 0) -> str:
@@ -76,4 +75,4 @@ def capital(text: str) -> str:
 
 
 def quarter_end(day: date) -> str:
-    return f"{day.day} {_MONTHS[day.month]} {day.year}"
+    return f"{day.day} {month_name(day.month)} {day.year}"

@@ -25,6 +25,16 @@ def _as_words(given: object) -> list[str]:
 Words = Annotated[list[str], BeforeValidator(_as_words)]
 
 
+class CalendarSettings(Section):
+    year_end_month: int = Field(
+        12,
+        ge=12,
+        le=12,
+        strict=True,
+        description="The month in which the financial year ends.",
+    )
+
+
 class CleaningSettings(Section):
     min_daily_usage: float | None = Field(
         None,

@@ -10,6 +10,7 @@ from onrisk.settings.backtest import BacktestSettings
 from onrisk.settings.basis import BasisSettings, SimulationSettings
 from onrisk.settings.challengers import ChallengerSettings
 from onrisk.settings.close import (
+    CalendarSettings,
     CheckSettings,
     CleaningSettings,
     ComputeSettings,
@@ -93,6 +94,7 @@ class Settings(Section):
         "block each, with `quarter`, `owner` and `reason`.",
     )
 
+    calendar: CalendarSettings = CalendarSettings()
     valuation: ValuationSettings = ValuationSettings()
     methods: MethodSettings = MethodSettings()
     reading: ReadingSettings = ReadingSettings()

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from onrisk.errors import UsageError
-from onrisk.quarters import Quarter
+from onrisk.quarters import DECEMBER, Quarter
 from onrisk.streams import stream
 from onrisk.synthetic.book import (
     Truth,
@@ -108,7 +108,8 @@ class SimulatedLedger:
         With `raw` there are no settings, and the files have the administrator's names. With
         `quarter` it is the export that would have been taken at that quarter's end.
         """
-        through = min(Quarter.parse(quarter).last_day, DATA_THROUGH) if quarter else DATA_THROUGH
+        asked = Quarter.parse(quarter).in_calendar(DECEMBER).last_day if quarter else DATA_THROUGH
+        through = min(asked, DATA_THROUGH)
         register, activity = RAW_NAMES if raw else ("contracts", "claims")
         (folder / activity).mkdir(parents=True, exist_ok=True)
         style: dict[str, Any] = {"index": False, "float_format": "%.12g", "date_format": "%m/%d/%Y"}

@@ -64,9 +64,8 @@ class Inputs:
 
     @property
     def quarter(self) -> Quarter:
-        if self._quarter is None:
-            raise LookupError("This step is not dated, so it has no quarter.")
-        return self._quarter
+        """Asking for it reads the calendar, so no result is reused under another year end."""
+        return self._quarter_under(self.settings)
 
     def note(self, *sentences: str) -> None:
         """Say what was assumed or left out. It shows in `findings`, the UI and the report."""
@@ -118,14 +117,20 @@ class Inputs:
         if (book := held_books.get(key)) is None:
             held_books.clear()  # A book is large, so two are never held at once.
             tables = {name: self._known_table(name) for name in BOOK_TABLES}
-            book = held_books[key] = Book.of(self.quarter, self._settings, **tables)
+            quarter = self._quarter_under(self._settings)
+            book = held_books[key] = Book.of(quarter, self._settings, **tables)
         return book
 
     def basis(self) -> Basis:
         return cast(Basis, _StoredBasis(self))
 
+    def _quarter_under(self, settings: Settings) -> Quarter:
+        if self._quarter is None:
+            raise LookupError("This step is not dated, so it has no quarter.")
+        return self._quarter.in_calendar(settings.calendar.year_end_month)
+
     def _known_table(self, name: str) -> pa.Table:
-        folder = self._store.folder(self._offered[address(f"known_{name}", self.quarter)])
+        folder = self._store.folder(self._offered[address(f"known_{name}", self._quarter)])
         return pq.ParquetFile(folder / TABLE_FILE).read()
 
 

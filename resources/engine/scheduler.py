@@ -96,7 +96,7 @@ class Scheduler:
                 path[need] = max(path[need], path[at])
         quarters = {at: split_address(at)[1] for at in nodes}
         return {
-            at: (batch, -quarter.last_day.toordinal() if quarter else -float("inf"), -path[at])
+            at: (batch, -4 * quarter.year - quarter.number if quarter else -float("inf"), -path[at])
             for at, quarter in quarters.items()
         }
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from onrisk.errors import StoreError
-from onrisk.quarters import Quarter
+from onrisk.quarters import DECEMBER, Quarter
 from resources.store.atomic import write_atomically
 from resources.store.manifest import EXTRACTS, Manifest, encode
 from resources.store.objects import Store
@@ -28,6 +28,16 @@ class Publication:
     settings: dict[str, Any]
     tables: list[str]
     manifests: dict[str, str]
+
+    @property
+    def year_end_month(self) -> int:
+        """Settings that were published before a book could have a calendar say nothing of it."""
+        return int(self.settings.get("calendar", {}).get("year_end_month", DECEMBER))
+
+    @property
+    def valued(self) -> Quarter:
+        """Its quarter, in the calendar that it was closed under."""
+        return Quarter.parse(self.quarter).in_calendar(self.year_end_month)
 
     def manifest(self, store: Store, asset: str) -> Manifest | None:
         for at in (f"{self.quarter}/{asset}", f"{EXTRACTS}/{asset}"):
@@ -65,7 +75,7 @@ def read_publication(store: Store, quarter: Quarter) -> Publication | None:
 
 
 def write_publication(store: Store, publication: Publication) -> None:
-    write_atomically(_path(store, Quarter.parse(publication.quarter)), encode(asdict(publication)))
+    write_atomically(_path(store, publication.valued), encode(asdict(publication)))
 
 
 def published_quarters(store: Store) -> list[Quarter]:

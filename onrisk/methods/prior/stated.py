@@ -80,7 +80,7 @@ class ExpectedLoss(BornhuetterFerguson):
 
     def _scale(self, book: Book, past: pd.DataFrame) -> Floats:
         contracts = book.contracts
-        keys = [contracts["product_index"], contracts["sale_date"].dt.year]
+        keys = [contracts["product_index"], book.policy_years]
         cohort = contracts.groupby(keys).ngroup().to_numpy()
         left = past["unreported_cost"].to_numpy(copy=True)
         for earned in self.pattern.quarters(book, 1, book.future_quarters):

@@ -11,6 +11,7 @@ from onrisk.errors import listed
 from onrisk.methods.usage_frailty.model import ClaimModel
 from onrisk.methods.usage_frailty.surface import PACE_KNOTS, Wear
 from onrisk.methods.usage_frailty.time_effects import SINCE_SALE_KNOTS, SURGES
+from onrisk.quarters import month_end, season_name
 from onrisk.stats.regression.design import FactorDesign
 from onrisk.stats.regression.penalised import Fit
 from onrisk.stats.regression.splines import linear_spline_basis
@@ -25,7 +26,7 @@ _LIKELY = 0.8
 def fitted_assumptions(book: Book, model: ClaimModel, fit: Fit) -> pd.DataFrame:
     """The rows of `Method.assumptions`."""
     time = model.time
-    seasons = [f"Q{(book.quarter.number + step - 1) % 4 + 1}" for step in range(4)]
+    seasons = [season_name(month_end(book.valuation_date, 3 * step)) for step in range(4)]
     frames = [
         product_rows("frequency", "product", book, fit),
         *_factors("frequency", "claims", model.contract.factors, fit),
