@@ -11,6 +11,7 @@ from assets.reads import compared, is_compared
 from onrisk.basis.panel import build_panel
 from onrisk.book.sql import MACROS, models
 from onrisk.errors import CannotFitError
+from onrisk.methods.sampling import panel_sample
 from onrisk.methods.selection import compared_methods
 from onrisk.tables import Column, Table
 from resources.engine.inputs import BASIS_ASSETS, Inputs
@@ -26,7 +27,13 @@ EXPOSURE = Column(
     "The years on risk that count: in the past, those whose claims would be in the file by now, "
     "times the factors of stated events; in the future, those not lost to cancellation.",
 )
-PANEL = replace(PANEL_MODEL.table, columns=(*PANEL_MODEL.table.columns, EXPOSURE))
+WEIGHT = Column(
+    "weight",
+    "number",
+    "The contracts that the row stands for. It is 1 unless the book is large and no panel method "
+    "is selected, when the table holds a sample of the warranties.",
+)
+PANEL = replace(PANEL_MODEL.table, columns=(*PANEL_MODEL.table.columns, EXPOSURE, WEIGHT))
 
 PART = Column("part", "text", "`frequency`, `severity`, or `cost` in a year on risk.")
 
@@ -122,8 +129,13 @@ SHAP_CONTRIBUTIONS = Table(
     code=[PANEL_MODEL.path, PANEL_MODEL.path.with_suffix(".yml"), MACROS],
 )
 def exposure_panel(inputs: Inputs) -> pa.Table:
+    book = inputs.book()
+    sample = panel_sample(book, inputs.settings)
+    panel = build_panel(book, inputs.basis(), sample=sample)
+    if sample is not None:
+        inputs.note(sample.note)
     # As Arrow, it is stored in its own narrow types.
-    return pa.Table.from_pandas(build_panel(inputs.book(), inputs.basis()), preserve_index=False)
+    return pa.Table.from_pandas(panel, preserve_index=False)
 
 
 def _diagnostic(table: Table, methods: Sequence[str], *, reads_panel: bool = False) -> Step:
@@ -131,6 +143,7 @@ def _diagnostic(table: Table, methods: Sequence[str], *, reads_panel: bool = Fal
 
     def compute(inputs: Inputs) -> pd.DataFrame:
         from onrisk.methods.challengers import diagnostics
+        from onrisk.methods.challengers.method import SAMPLED
 
         book, frames = inputs.book(), []
         context = (book, inputs.basis()) if reads_panel else ()
@@ -144,6 +157,7 @@ def _diagnostic(table: Table, methods: Sequence[str], *, reads_panel: bool = Fal
             else:
                 frame = getattr(diagnostics, table.name)(method, *context)
                 frames.append(frame.assign(method=name))
+                inputs.note(*(f"{name}: {note}" for note in method.notes if SAMPLED in note))
         return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
     deps: Deps = ["book", *compared("fit", among=methods), *([PANEL.name] if reads_panel else [])]

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from assets.columns import WHY_BLANK
+from assets.models.samples import diagnostic_book
 from assets.reads import is_compared
+from onrisk.book.schemas import WARRANTY
 from onrisk.errors import CannotFitError
 from onrisk.tables import Column, Table
 from resources.engine.inputs import Inputs
@@ -128,7 +130,9 @@ COPULA_TIME_CUTS = Table(
 def _fleet(inputs: Inputs) -> "CopulaFleet":
     from onrisk.methods.copula.fleet import CopulaFleet
 
-    return CopulaFleet.of(inputs.book(), inputs.basis().delay)
+    claims = inputs.book().claims
+    placed = (claims["kind"] == WARRANTY) & claims["odometer"].notna()
+    return CopulaFleet.of(diagnostic_book(inputs, int(placed.sum())), inputs.basis().delay)
 
 
 @step(COPULA_FITS, deps=["fit_copula"], optional=True, when=is_compared("copula"))

@@ -12,7 +12,7 @@ from onrisk.errors import CannotFitError
 from onrisk.forecast.shape import Forecast
 from onrisk.methods.base import Method
 from onrisk.methods.forecasting import forecast_of
-from onrisk.methods.registry import method_class
+from onrisk.methods.sampling import as_backtested, as_compared, fit_method
 from onrisk.monitoring.near_forecast import near_forecast
 from onrisk.settings.registry import METHODS, Entry
 from resources.engine.inputs import BASIS_ASSETS, Inputs
@@ -37,16 +37,20 @@ def _fit(method: str, inputs: Inputs) -> Method:
     book, entry = inputs.book(), METHODS[method]
     if not book.products["kind"].isin(entry.kinds).any():
         raise CannotFitError(f"The book has no {' or '.join(entry.kinds)} contract.")
-    return method_class(method).fit(book, inputs.basis(), inputs.settings)
+    return fit_method(method, book, inputs.basis(), inputs.settings)
 
 
 def _forecast(method: str, inputs: Inputs) -> Forecast:
-    return _checked(forecast_of(inputs.model(f"fit_{method}"), inputs.book(), inputs.basis()))
+    book = inputs.book()
+    forecast = _checked(forecast_of(inputs.model(f"fit_{method}"), book, inputs.basis()))
+    return as_compared(method, forecast, book, inputs.settings)
 
 
 def _near_forecast(method: str, inputs: Inputs) -> Forecast:
     fitted, quarters = inputs.model(f"fit_{method}"), inputs.settings.backtest.quarters
-    return _checked(near_forecast(fitted, inputs.book(), inputs.basis(), quarters))
+    book = inputs.book()
+    forecast = _checked(near_forecast(fitted, book, inputs.basis(), quarters))
+    return as_backtested(method, forecast, book, inputs.settings)
 
 
 def _checked(forecast: Forecast) -> Forecast:
@@ -73,7 +77,8 @@ def _method_steps(method: str, entry: Entry) -> list[Step]:
     )
     forecast = _model_step(
         f"forecast_{method}",
-        f"Claims and cost that {method} expects, by contract and quarter, at today's prices.",
+        f"Claims and cost that {method} expects, by contract and quarter, at today's prices. "
+        "On a large book they are by product, unless the method is selected.",
         partial(_forecast, method),
         [fit.name, *basis],
         entry.module,

@@ -3,6 +3,9 @@
 import pandas as pd
 
 from assets.columns import PRODUCT
+from assets.models.samples import diagnostic_book
+from onrisk.arrays import Flags
+from onrisk.book.known import Book
 from onrisk.errors import CannotFitError
 from onrisk.tables import Column, Table
 from resources.engine.inputs import Inputs
@@ -105,6 +108,13 @@ USAGE_SHIFT = Table(
 )
 
 
+def _sampled(inputs: Inputs, among: Flags | bool = True) -> Book:
+    """A sample that holds enough of these contracts with an odometer read other than at a claim."""
+    book = inputs.book()
+    read = book.readings["vehicle"][book.readings["source"].isin(["odometer", "service"])]
+    return diagnostic_book(inputs, int((book.contracts["vehicle"].isin(read) & among).sum()))
+
+
 def _noted(inputs: Inputs, result: tuple[pd.DataFrame, list[str]]) -> pd.DataFrame:
     table, notes = result
     inputs.note(*notes)
@@ -115,14 +125,15 @@ def _noted(inputs: Inputs, result: tuple[pd.DataFrame, list[str]]) -> pd.DataFra
 def usage_curves(inputs: Inputs) -> pd.DataFrame:
     from onrisk.methods.exposure.curve_tables import curves_from_new
 
-    return _noted(inputs, curves_from_new(inputs.book(), inputs.settings))
+    return _noted(inputs, curves_from_new(_sampled(inputs), inputs.settings))
 
 
 @step(USAGE_CURVES_FROM_SALE, deps=["book"], optional=True)
 def usage_curves_from_sale(inputs: Inputs) -> pd.DataFrame:
     from onrisk.methods.exposure.curve_tables import curves_from_sale
 
-    return _noted(inputs, curves_from_sale(inputs.book(), inputs.settings))
+    book = _sampled(inputs, inputs.book().cover.counts_from_sale)
+    return _noted(inputs, curves_from_sale(book, inputs.settings))
 
 
 @step(ON_RISK, deps=["book", "fit_cancellation"], optional=True)
@@ -137,28 +148,28 @@ def on_risk(inputs: Inputs) -> pd.DataFrame:
 def usage_rate_fits(inputs: Inputs) -> pd.DataFrame:
     from onrisk.methods.exposure.diagnostics import fit_rate_families
 
-    return _noted(inputs, fit_rate_families(inputs.book(), inputs.settings))
+    return _noted(inputs, fit_rate_families(_sampled(inputs), inputs.settings))
 
 
 @step(USAGE_RATE_TESTS, deps=["book"], optional=True)
 def usage_rate_tests(inputs: Inputs) -> pd.DataFrame:
     from onrisk.methods.exposure.diagnostics import compare_with_rates
 
-    return _noted(inputs, compare_with_rates(inputs.book(), inputs.settings))
+    return _noted(inputs, compare_with_rates(_sampled(inputs), inputs.settings))
 
 
 @step(USAGE_HAZARD_RATIOS, deps=["book"], optional=True)
 def usage_hazard_ratios(inputs: Inputs) -> pd.DataFrame:
     from onrisk.methods.exposure.diagnostics import hazard_ratios
 
-    return _noted(inputs, hazard_ratios(inputs.book(), inputs.settings))
+    return _noted(inputs, hazard_ratios(_sampled(inputs), inputs.settings))
 
 
 @step(USAGE_SHIFT, deps=["book"], optional=True)
 def usage_shift(inputs: Inputs) -> pd.DataFrame:
     from onrisk.methods.exposure.diagnostics import compare_cohorts
 
-    return _noted(inputs, compare_cohorts(inputs.book(), inputs.settings))
+    return _noted(inputs, compare_cohorts(_sampled(inputs), inputs.settings))
 
 
 @check("usage_curves", deps=["usage_curves_from_sale"])

@@ -8,6 +8,7 @@ from assets.columns import METHOD, PRODUCT_OR_ALL
 from assets.reads import backtested, compared, selected
 from onrisk.arrays import FOUR_DIGITS, Floats, rounded
 from onrisk.errors import CannotFitError
+from onrisk.methods.sampling import comparison_sample
 from onrisk.methods.selection import compared_methods, selected_methods
 from onrisk.monitoring.backtest import (
     NearScenarios,
@@ -195,11 +196,12 @@ def backtest(inputs: Inputs) -> pd.DataFrame:
 
 @step(SCORES, deps=[*TRIAL_DEPS, *backtested("backtest_scenarios")], optional=True)
 def backtest_scores(inputs: Inputs) -> pd.DataFrame:
-    rows, costs = [], {}
+    rows, costs, samples = [], {}, {}
     for trial in _trials(inputs):
         if (quarter := trial.runoff.book.quarter) not in costs:
             costs[quarter] = _simulated(inputs.at(quarter))
-        rows += score_rows(trial, costs[quarter].get(trial.method))
+            samples[quarter] = comparison_sample(trial.runoff.book, inputs.settings)
+        rows += score_rows(trial, costs[quarter].get(trial.method), samples[quarter])
     scored = pd.DataFrame(rows, columns=SCORES.names)
     return scored.sort_values(["product", "method", "valued_at"])
 

@@ -1,5 +1,7 @@
 """What the reserve rests on: its assumptions, and ages and odometers not seen yet."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from assets.columns import FORECAST_CELL, PRODUCT, PRODUCT_OR_ALL, THEIR_COST
@@ -71,9 +73,11 @@ def usage_flows(inputs: Inputs) -> pd.DataFrame:
     book, shift, parts = inputs.book(), inputs.settings.backtest.relative_shift, []
     for name, products in inputs.table("product_methods").groupby("method"):
         method = inputs.model(f"fit_{name}")
+        # A horizon at the end of all cover spares the method its past, which usage cannot move.
+        seen = replace(book, horizon=book.future_quarters) if method.stops_at_horizon else book
         for moved in (0.0, -shift, shift) if method.responds_to_usage else (0.0,):
             if moved:
-                forecast = forecast_of(method, book, inputs.basis(), usage_scale=1 + moved)
+                forecast = forecast_of(method, seen, inputs.basis(), usage_scale=1 + moved)
             else:
                 forecast = inputs.model(f"forecast_{name}")
             flows = daily_flows(book, forecast.cells).assign(usage_shift=moved)

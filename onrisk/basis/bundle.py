@@ -7,6 +7,7 @@ import pandas as pd
 
 from onrisk.blas import one_blas_thread
 from onrisk.book.known import Book
+from onrisk.book.sample import Sample
 from onrisk.pool import Pool
 from onrisk.settings.root import Settings
 
@@ -27,6 +28,7 @@ class Basis:
         book: The book to fit.
         settings: Its settings.
         pool: Workers for the fits. By default they run in this process.
+        sample: The contracts that the exposure panel holds. By default it holds all.
 
     >>> from onrisk.api import Basis, Settings, book_from_frames, simulate_book
     >>> simulated = simulate_book(1000, design="stable", futures=0)
@@ -37,9 +39,12 @@ class Basis:
     0.9
     """
 
-    def __init__(self, book: Book, settings: Settings, pool: Pool | None = None) -> None:
+    def __init__(
+        self, book: Book, settings: Settings, pool: Pool | None = None, sample: Sample | None = None
+    ) -> None:
         self._book = book
         self._settings = settings
+        self._sample = sample
         self.pool = pool or Pool()
 
     @cached_property
@@ -75,4 +80,4 @@ class Basis:
     def panel(self) -> pd.DataFrame:
         from onrisk.basis.panel import build_panel
 
-        return build_panel(self._book, self)
+        return build_panel(self._book, self, sample=self._sample)

@@ -11,15 +11,17 @@ from onrisk.arrays import Floats, Ints
 from onrisk.basis.cancellation import Cancellation
 from onrisk.basis.declared import event_scale, observed_share
 from onrisk.basis.delay import ReportingDelay
+from onrisk.basis.panel_weights import PanelWeights
 from onrisk.basis.usage import UsageModel
 from onrisk.book.cover import UsagePaths
 from onrisk.book.known import Book
-from onrisk.book.schemas import WARRANTY
+from onrisk.book.sample import Sample
 from onrisk.book.sql import models
 from onrisk.errors import CannotFitError
 from onrisk.quarters import DAYS_A_YEAR
 
 _PATHS = 16
+_WEIGHING_PATHS = 5  # for a sample's weights, which are ratios of totals
 _SHARD = 25_000  # contracts in one query, which bounds its memory
 
 
@@ -36,18 +38,21 @@ class PanelBasis(Protocol):
     def cancellation(self) -> Cancellation: ...
 
 
-def build_panel(book: Book, basis: PanelBasis, usage_scale: float = 1.0) -> pd.DataFrame:
-    """The rows of the `exposure_panel` model, with one more column.
+def build_panel(
+    book: Book, basis: PanelBasis, usage_scale: float = 1.0, sample: Sample | None = None
+) -> pd.DataFrame:
+    """The rows of the `exposure_panel` model, with two more columns.
 
     `exposure` is the years on risk that count. In the past, those are the years whose claims would
     be in the file by now, times the factors of stated events; in the future, those not lost to
-    cancellation.
+    cancellation. `weight` is how many contracts a row stands for: 1, unless the panel is that of
+    a `sample`.
     """
-    warranties = book.warranties
+    warranties = book.warranties if sample is None else np.intersect1d(book.warranties, sample.rows)
     if not len(warranties):
         raise CannotFitError(f"No warranty was sold by {book.valuation_date}.")
     claims = book.claims.assign(quarter=book.loss_quarters)
-    claims = claims.loc[claims["kind"] == WARRANTY, ["contract", "quarter", "amount"]]
+    claims = claims.loc[claims["contract"].isin(warranties), ["contract", "quarter", "amount"]]
     first = -int(4 * book.contracts["valuation_age"].to_numpy().max(initial=0)) - 1
     first = int(claims["quarter"].to_numpy().min(initial=first))
     edges = book.quarter_edges(first - 1, book.future_quarters)
@@ -60,19 +65,32 @@ def build_panel(book: Book, basis: PanelBasis, usage_scale: float = 1.0) -> pd.D
     )
 
     shards = []
-    for rows in np.split(warranties, range(_SHARD, len(warranties), _SHARD)):
+    for rows in _shards(warranties):
         tables = {
-            "cover_windows": _windows(book, rows, _paths(book, basis, rows, usage_scale)),
+            "cover_windows": _windows(book, rows, _paths(book, basis, rows, _PATHS, usage_scale)),
             "panel_quarters": quarters,
             "panel_claims": claims[claims["contract"].between(rows[0], rows[-1])],
         }
         shard = models()["exposure_panel"].run(tables.__getitem__).to_pandas()
         share = _counted_share(book, basis, shard)
         shards.append(shard.assign(exposure=(shard["on_risk"] * share).astype(np.float32)))
-    return pd.concat(shards, ignore_index=True)
+    panel = pd.concat(shards, ignore_index=True)
+    weights = np.ones(len(panel)) if sample is None else _weights(book, basis, sample, panel)
+    return panel.assign(weight=weights.astype(np.float32))
 
 
-def _paths(book: Book, basis: PanelBasis, rows: Ints, usage_scale: float) -> UsagePaths:
+def _shards(rows: Ints) -> list[Ints]:
+    return list(np.split(rows, range(_SHARD, len(rows), _SHARD)))
+
+
+def _weights(book: Book, basis: PanelBasis, sample: Sample, panel: pd.DataFrame) -> Floats:
+    weights = PanelWeights.of(book, sample)
+    for rows in _shards(book.warranties):
+        weights.add(rows, _paths(book, basis, rows, _WEIGHING_PATHS, 1.0))
+    return weights.of_rows(*(panel[name].to_numpy() for name in ("contract", "quarter", "years")))
+
+
+def _paths(book: Book, basis: PanelBasis, rows: Ints, count: int, usage_scale: float) -> UsagePaths:
     """From a book of these contracts' vehicles alone: a million vehicles' paths take gigabytes."""
     vehicles = np.unique(book.contracts["vehicle"].to_numpy()[rows])
 
@@ -88,7 +106,7 @@ def _paths(book: Book, basis: PanelBasis, rows: Ints, usage_scale: float) -> Usa
         claims=book.claims.iloc[:0],
         readings=theirs(book.readings).reset_index(drop=True),
     )
-    paths = basis.usage.paths(part, count=_PATHS, usage_scale=usage_scale)
+    paths = basis.usage.paths(part, count=count, usage_scale=usage_scale)
     return paths.take(np.searchsorted(contracts.index, rows))
 
 

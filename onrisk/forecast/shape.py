@@ -102,6 +102,9 @@ class Forecast:
 
     `event_factors` has the stated or fitted factor, by its number, of each declared event that the
     method took out of its past. A method's own cells are free of those events.
+
+    With `weights`, the cells are those of a sample, and each of product p in quarter q + 1 stands
+    for `weights[p, q]` contracts. `pooled` makes a forecast of the whole book from it.
     """
 
     cells: pd.DataFrame
@@ -113,6 +116,7 @@ class Forecast:
     fitted: pd.DataFrame | None = None
     unvalued: dict[str, str] = field(default_factory=dict)
     event_factors: dict[str, float] = field(default_factory=dict)
+    weights: Floats | None = None
 
 
 def fitted_table(claims: Floats, cost: Floats, products: Ints) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from typing import ClassVar, Self
 
 import pandas as pd
 
-from onrisk.arrays import Floats
+from onrisk.arrays import Floats, Ints
 from onrisk.basis.bundle import Basis
 from onrisk.book.known import Book
 from onrisk.forecast.compound import compound_scenarios
@@ -35,6 +35,14 @@ class Method(ABC):
     @abstractmethod
     def fit(cls, book: Book, basis: Basis, settings: Settings) -> Self:
         """Raises `CannotFitError`. Never reads the discount rate or the assumed inflation."""
+
+    @classmethod
+    def fit_to_sample(cls, book: Book, basis: Basis, settings: Settings, sample: Ints) -> Self:
+        """As `fit`, for a method that is only compared, which may learn from just these contracts.
+
+        One that does says so in its notes. If it forecasts only those, it gives `Forecast.weights`.
+        """
+        return cls.fit(book, basis, settings)
 
     @abstractmethod
     def forecast(self, book: Book, basis: Basis, usage_scale: float = 1.0) -> Forecast:

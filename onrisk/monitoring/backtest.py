@@ -9,6 +9,7 @@ import pandas as pd
 
 from onrisk.arrays import Floats, members
 from onrisk.book.known import Book
+from onrisk.book.sample import Sample
 from onrisk.errors import listed
 from onrisk.forecast.shape import Forecast
 from onrisk.methods.base import Method
@@ -66,8 +67,13 @@ def near_scenarios(
     return costs
 
 
-def score_rows(trial: Trial, scenarios: Floats | None) -> list[dict[str, Any]]:
-    """By product, the scores of the whole run-off. `scenarios` come from `near_scenarios`."""
+def score_rows(
+    trial: Trial, scenarios: Floats | None, sample: Sample | None = None
+) -> list[dict[str, Any]]:
+    """By product, the scores of the whole run-off. `scenarios` come from `near_scenarios`.
+
+    Given a `sample` of contracts, the errors by contract are taken over those alone.
+    """
     if trial.forecast is None:
         return [labels for labels, _ in _portfolios(trial)]
     runoff, book = trial.runoff, trial.runoff.book
@@ -76,17 +82,25 @@ def score_rows(trial: Trial, scenarios: Floats | None) -> list[dict[str, Any]]:
     # The same contracts for every method: expired ones would flatter them all.
     unexpired = book.years_left > 0
     scored = unexpired | (totals["actual_claims"] > 0)
+    is_sampled = np.full(len(scored), sample is None)
+    if sample is not None:
+        is_sampled[sample.rows] = True
     simulated = None if scenarios is None else _reported_cost(trial, trial.forecast, scenarios)
 
     results, held = [], members(book.contracts["product_index"].to_numpy(), len(book.products))
     for labels, rows in _portfolios(trial):
         chosen = np.concatenate([np.zeros(0, int), *(held[row] for row in rows)])
-        chosen = chosen[scored[chosen]]
+        # Summed over them all, since any contract may carry the cells of a pooled forecast.
         sums = {name: values[chosen].sum() for name, values in totals.items()}
+        chosen = chosen[scored[chosen]]
+        tested = chosen[is_sampled[chosen]]
         errors = scores.contract_scores(
-            totals["actual_cost"][chosen], totals["expected_cost"][chosen]
+            totals["actual_cost"][tested], totals["expected_cost"][tested]
         )
         result = labels | sums | _ratios(sums) | errors._asdict() | {"contracts": len(chosen)}
+        if len(tested) < len(chosen):
+            said = f"Errors by contract are over a sample of {len(tested):,}, as for every method."
+            result["note"] = f"{result['note']} {said}".strip()
         if not len(chosen):
             result["note"] = "No contract had any time left to run, so there is nothing to score."
         elif simulated is not None:

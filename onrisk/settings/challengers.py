@@ -26,6 +26,13 @@ class ChallengerSettings(Section):
         description="A panel method is fitted to a random sample of this many contracts from a "
         "larger book. It is still balanced to, and forecasts, every contract.",
     )
+    sample_contracts: int = Field(
+        20_000,
+        ge=100,
+        description="In a book of more than twice this many contracts, a panel method that is not "
+        "selected uses a sample of about this many, and the usage curves and the copula's "
+        "diagnostics use twice as many. No reserve depends on it.",
+    )
     balance: bool = Field(
         True,
         description="Whether a panel method is scaled so that its fitted past matches the claims "

@@ -11,7 +11,7 @@ from onrisk.book.known import Book
 from onrisk.errors import CannotFitError, listed
 from onrisk.forecast.shape import Forecast
 from onrisk.methods.forecasting import forecast_of
-from onrisk.methods.registry import method_class
+from onrisk.methods.sampling import as_compared, fit_method, panel_sample
 from onrisk.methods.selection import compared_methods, selected_methods
 from onrisk.settings.registry import METHODS
 from onrisk.settings.root import Settings
@@ -41,11 +41,11 @@ def best_estimates(book: Book, settings: Settings) -> pd.DataFrame:
     >>> bool(0.8 < cost["ALL"] / simulated.truth.expected["expected_cost"]["ALL"] < 1.2)
     True
     """
-    basis, parts = Basis(book, settings), []
+    basis, parts = Basis(book, settings, sample=panel_sample(book, settings)), []
     for method in compared_methods(book.products, settings):
         try:
-            fitted = method_class(method).fit(book, basis, settings)
-            forecast = forecast_of(fitted, book, basis)
+            fitted = fit_method(method, book, basis, settings)
+            forecast = as_compared(method, forecast_of(fitted, book, basis), book, settings)
             parts.append(
                 compare_method(book, method, forecast, fitted.notes + forecast.notes, settings)
             )

@@ -62,7 +62,7 @@ def close(folder, quarter, names, discount_rate=0.03):
     (folder / "onrisk.toml").write_text(SETTINGS.format(discount_rate=discount_rate))
     with open_book(folder, Store(folder / "store"), all_steps) as book:
         tables = {name: to_frame(book.table(name, quarter)) for name in names}
-        return tables, {split_address(at) for at in book.close.made}
+        return tables, {split_address(at) for at in book.close.seconds}
 
 
 @pytest.fixture(scope="module")

@@ -31,10 +31,10 @@ def test_a_drifting_fleet_fills_every_table_and_gets_one_warning(tmp_path):
 @pytest.mark.parametrize(
     "step", [step for step in STEPS if step.name != "on_risk"], ids=lambda s: s.name
 )
-def test_with_no_odometers_tables_are_empty_and_checks_pass(unread, step):
+def test_with_no_odometers_tables_are_empty_and_checks_are_not_tested(unread, step):
     rows, notes = unread
     if step.checks:
-        assert [row["passed"] for row in rows[step.name]] == [True]
+        assert rows[step.name] == [] and notes[step.name][0].startswith("Not tested.")
     else:
         assert rows[step.name] == []
         assert "reading" in notes[step.name][0]

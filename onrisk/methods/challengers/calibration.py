@@ -6,18 +6,19 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from onrisk.arrays import Floats, Ints, sum_by
-from onrisk.basis.declared import event_scale
+from onrisk.arrays import Floats, Ints, divide, sum_by
+from onrisk.basis.declared import claim_scale, event_scale
 from onrisk.basis.panel import past_spans
+from onrisk.basis.panel_weights import TERM_STEPS, term_step
 from onrisk.basis.severity import Severity
 from onrisk.book.known import Book
+from onrisk.book.schemas import WARRANTY
 from onrisk.methods.challengers.features import Features, Rows
 from onrisk.stats.counts.poisson import overdispersion
 from onrisk.stats.counts.regression import invert
 from onrisk.stats.credibility import credible_ratio
 from onrisk.stats.gram import gram
 
-_STEPS = 60  # half-years of a term that are balanced apart
 _CREDIBILITY_CLAIMS = (
     30.0  # claims at which a group's own ratio of actual to fitted gets half the weight
 )
@@ -47,7 +48,7 @@ class Balance:
     severity: Floats
 
     def apply(self, rows: Rows, rates: Rates) -> Rates:
-        scale = self.claims[rows.product, _step(rows)]
+        scale = self.claims[rows.product, term_step(rows.term_run)]
         cost = rates.cost * scale * self.severity[rows.product]
         return Rates(rates.claims * scale, cost, rates.dispersion)
 
@@ -68,36 +69,50 @@ class Calibration:
         severity: Severity,
         features: Features,
         past: Iterable[tuple[Rows, Rates]],
+        learnt_from: tuple[Rows, Rates],
         *,
+        first_quarter: int,
         balance_claims: bool,
         balance_cost: bool,
     ) -> Self:
         """Any model's error is taken to be that of a quasi-Poisson fit on all the predictors.
 
         That gives trees a parameter risk, and charges the regressions for the terms they dropped.
+        Where the rows `learnt_from` are a sample of the `past`, they give each product's mix of
+        predictors. Where the `past` is itself a weighted sample, what it fits is set against the
+        claims of the whole book, from the `first_quarter` on.
         """
-        by_step = np.zeros((4, len(book.products), _STEPS))
+        by_step = np.zeros((4, len(book.products), TERM_STEPS))
         by_contract = np.zeros((2, len(book.contracts)))
-        by_quarter = np.zeros((2, 4 * int(book.contracts["valuation_age"].max()) + 8))
-        information = np.zeros((len(features.precision(1)),) * 2)
+        quarters = 4 * int(book.contracts["valuation_age"].max()) + 8
+        by_quarter = np.zeros((2, quarters))
+        is_weighted = False
         for rows, rates in past:
-            fitted = rows.exposure * rates.claims
+            fitted, fitted_cost = rows.exposure * rates.claims, rows.exposure * rates.cost
+            is_weighted |= bool((rows.weight != 1).any())
             spans = past_spans(book, rows.quarter, rows.years)
             events = event_scale(book, "severity", rows.contract, *spans)
             restated = rows.cost / (severity.price_level(rows.years) * events)
-            band = rows.product * _STEPS + _step(rows)
-            for total, values in zip(
-                by_step, (rows.claims, fitted, restated, rows.exposure * rates.cost), strict=True
-            ):
+            band = rows.product * TERM_STEPS + term_step(rows.term_run)
+            figures = np.array([rows.claims, fitted, restated, fitted_cost])
+            for total, values in zip(by_step, figures * rows.weight, strict=True):
                 total += sum_by(band, values, total.size).reshape(total.shape)
-            for totals, groups in ((by_contract, rows.contract), (by_quarter, -rows.quarter)):
-                totals += [
-                    sum_by(groups, values, totals.shape[1]) for values in (rows.claims, fitted)
-                ]
-            information += gram(features.matrix(rows.cells), rows.by_cell(fitted))
+            for counted, values in enumerate(figures[:2]):
+                by_contract[counted] += sum_by(rows.contract, values, len(book.contracts))
+                by_quarter[counted] += sum_by(-rows.quarter, values * rows.weight, quarters)
+        if is_weighted:
+            band, restated, quarter = _book_claims(book, severity, first_quarter)
+            for total, values in ((by_step[0], np.ones(len(band))), (by_step[2], restated)):
+                total[:] = sum_by(band, values, total.size).reshape(total.shape)
+            by_quarter[0] = np.bincount(-quarter, minlength=quarters)
 
+        rows, rates = learnt_from
+        fitted = rows.exposure * rates.claims
+        in_sample = sum_by(rows.product, fitted, len(book.products))
+        fitted *= divide(by_step[1].sum(axis=1), in_sample)[rows.product]
+        information = gram(features.matrix(rows.cells), rows.by_cell(fitted))
         level = by_step[0].sum() / by_step[1].sum()
-        counts, means = by_contract[0], by_contract[1] * level
+        counts, means = by_contract[0], by_contract[1] * by_contract[0].sum() / by_contract[1].sum()
         dispersion = overdispersion(counts, means)
         inflation = 1 + dispersion * (means @ means) / means.sum()
         covariance = invert(information / inflation + np.diag(features.precision(_RISK_PRIOR_SD)))
@@ -109,8 +124,18 @@ class Calibration:
         )
 
 
-def _step(rows: Rows) -> Ints:
-    return (2 * rows.term_run).astype(int).clip(0, _STEPS - 1)
+def _book_claims(book: Book, severity: Severity, first_quarter: int) -> tuple[Ints, Floats, Ints]:
+    """Each warranty claim's band of product and term, its amount restated, and its quarter."""
+    contract, quarter = book.claims["contract"].to_numpy(), book.loss_quarters
+    step = term_step(book.claims["age"].to_numpy(float) - book.term_origin[contract])
+    band = book.contracts["product_index"].to_numpy(int)[contract] * TERM_STEPS + step
+    prices = severity.price_level(book.loss_years) * claim_scale(book)
+    counted = (book.claims["kind"] == WARRANTY).to_numpy() & (quarter >= first_quarter)
+    return (
+        band[counted],
+        (book.claims["amount"].to_numpy(float) / prices)[counted],
+        quarter[counted],
+    )
 
 
 def _balance(by_step: Floats, *, with_cost: bool) -> Balance:

@@ -4,7 +4,7 @@ Rows that share every predictor share a cell, and models predict once a cell. Th
 predictor: it is mostly read at claims, so knowing it would give away who claimed.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields
 from functools import cached_property
 from itertools import pairwise
@@ -37,6 +37,7 @@ class Rows:
     years: Floats
     on_risk: Floats
     exposure: Floats
+    weight: Floats
     claims: Floats
     cost: Floats
     product: Ints
@@ -84,8 +85,9 @@ class PanelProfiles:
             columns[f"{name} (factor)" if name in taken else str(name)] = _banded(values)
         frame = pd.DataFrame(columns)
         self.book, self._origin = book, book.term_origin
-        self.index = frame.groupby(list(frame), dropna=False, sort=False).ngroup().to_numpy()
-        first = np.unique(self.index, return_index=True)[1]
+        self.index, first = distinct_rows(
+            (columns | {PRODUCT: contracts["product_index"]}).values()
+        )
         frame = frame.iloc[first].astype({VINTAGE: "str"}).reset_index(drop=True)
         self.frame = frame.astype(dict.fromkeys(frame.select_dtypes(exclude="number"), "category"))
 
@@ -93,7 +95,7 @@ class PanelProfiles:
         contract, quarter = (panel[name].to_numpy(int) for name in ("contract", "quarter"))
         values = {
             name: panel[name].to_numpy(float)
-            for name in ("years", "on_risk", "exposure", "claims", "cost")
+            for name in ("years", "on_risk", "exposure", "weight", "claims", "cost")
         }
         contracts = self.book.contracts
         age = contracts["valuation_age"].to_numpy()[contract] + values["years"]
@@ -187,6 +189,18 @@ class Features:
                 for term, at in self.terms.items()
             ]
         )
+
+
+def distinct_rows(columns: Iterable[Floats | pd.Series]) -> tuple[Ints, Ints]:
+    """Number the distinct rows as they appear. Return the numbers, and each one's first row."""
+    key, size = np.zeros(1, np.int64), 1
+    for column in columns:
+        codes, values = pd.factorize(column)
+        if size * (len(values) + 1) > 2**62:
+            key, size = pd.factorize(key)[0], len(key)
+        key, size = key * (len(values) + 1) + codes + 1, size * (len(values) + 1)
+    numbers = pd.factorize(key)[0]
+    return numbers, np.flatnonzero(np.diff(np.maximum.accumulate(numbers), prepend=-1))
 
 
 def unknown(factor: Factor, values: pd.Series) -> Flags:

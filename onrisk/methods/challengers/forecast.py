@@ -33,6 +33,7 @@ class ForecastBuilder:
         self._mix = np.zeros(
             (len(book.products) * book.future_quarters, len(calibration.error_root))
         )
+        self._weights = np.ones((len(book.products), book.future_quarters))
         self._beyond_oldest = 0.0
         self._unknown: defaultdict[str, Counter[str]] = defaultdict(Counter)
 
@@ -53,7 +54,8 @@ class ForecastBuilder:
             "years": future.years,
         }
         self._cells.append(pd.DataFrame(cells))
-        self._add_predictors(future, cost)
+        self._weights[future.product, future.quarter - 1] = future.weight
+        self._add_predictors(future, cost * future.weight)
 
     def notes(self, fallback: str, ignored: tuple[str, ...]) -> list[str]:
         """Where the future lies outside what the model learnt from."""
@@ -94,6 +96,7 @@ class ForecastBuilder:
             fitted=fitted,
             notes=tuple(notes),
             event_factors=stated_factors(book),
+            weights=self._weights if (self._weights != 1).any() else None,
         )
 
     def _add_past(self, rows: Rows, rates: Rates) -> None:
@@ -109,6 +112,7 @@ class ForecastBuilder:
             self._past, (on_risk * cost, late * claims, late * cost), strict=True
         ):
             total += sum_by(contract, values, len(total))
+        reported = reported * rows.weight[past]
         fitted = pd.DataFrame({"claims": reported * claims, "cost": reported * cost})
         fitted = fitted.groupby([rows.product[past], rows.quarter[past]]).sum()
         self._fitted.append(fitted.reset_index(names=["product_index", "quarter"]))

@@ -24,16 +24,19 @@ from onrisk.settings.root import Settings
 from onrisk.stats.regression.design import MOST_LEVELS
 from onrisk.streams import stream
 
+SAMPLED = "Fitted to a sample of"
+
 _FEWEST_CLAIMS = 10
 _LONG_AGO = -1000  # quarters
 
 
 @dataclass(frozen=True)
 class Window:
-    """The part of the past that a method learns from."""
+    """The part of the past that a method learns from: all contracts, or those of a `sample`."""
 
     first_quarter: int
     most_contracts: int
+    sample: Ints | None = None
 
     def take(self, panel: pd.DataFrame) -> tuple[pd.DataFrame, int]:
         """Its rows of the panel, and how many contracts they were drawn from."""
@@ -43,8 +46,11 @@ class Window:
         chosen = np.zeros(contract.max(initial=0) + 1, bool)
         chosen[contract[inside]] = True
         seen = np.flatnonzero(chosen)
+        if self.sample is not None:
+            chosen &= np.isin(np.arange(len(chosen)), self.sample)
         # A fixed stream, since the valuation's seed must move no best estimate.
-        chosen[stream(0, "panel sample").permutation(seen)[self.most_contracts :]] = False
+        shuffled = stream(0, "panel sample").permutation(np.flatnonzero(chosen))
+        chosen[shuffled[self.most_contracts :]] = False
         return panel[inside & chosen[contract]], len(seen)
 
 
@@ -102,9 +108,19 @@ class PanelMethod(Method):
 
     @classmethod
     def fit(cls, book: Book, basis: Basis, settings: Settings) -> Self:
-        options = settings.challengers
+        return cls._fit(book, basis, settings.challengers, None)
+
+    @classmethod
+    def fit_to_sample(cls, book: Book, basis: Basis, settings: Settings, sample: Ints) -> Self:
+        """The model learns from the sample, and is balanced to the claims of the whole book."""
+        return cls._fit(book, basis, settings.challengers, sample)
+
+    @classmethod
+    def _fit(
+        cls, book: Book, basis: Basis, options: ChallengerSettings, among: Ints | None
+    ) -> Self:
         first = 1 - 4 * options.history_years if options.history_years else _LONG_AGO
-        window = Window(first, options.most_contracts)
+        window = Window(first, options.most_contracts, among)
         # A panel that could not be built is stored empty. Building it again gives the reason.
         sample, contracts = window.take(
             basis.panel if len(basis.panel) else build_panel(book, basis)
@@ -118,21 +134,31 @@ class PanelMethod(Method):
         training = TrainingSet.of(profiles, basis, sample)
         method = replace(cls.learn(training, options), window=window)
 
-        is_sample = contracts > window.most_contracts
-        shards = profiles.shards(basis.panel, first, 0) if is_sample else [training.rows]
+        learnt_from = sample["contract"].nunique()
+        is_sample = learnt_from < contracts
+        learnt = training.rows, method.rates(training.rows)
+        shards = ((rows, method.rates(rows)) for rows in profiles.shards(basis.panel, first, 0))
         calibration = Calibration.of(
             book,
             basis.severity,
             method.features,
-            ((rows, method.rates(rows)) for rows in shards),
+            shards if is_sample else [learnt],
+            learnt,
+            first_quarter=first,
             balance_claims=options.balance,
             balance_cost=method.predicts_mean,
         )
         notes = [*method.notes, *_pooled_levels(profiles, method.features)]
-        if is_sample:
+        if (basis.panel["weight"] != 1).any():
             notes.append(
-                f"Fitted to a sample of {window.most_contracts:,} of the {contracts:,} warranties "
-                "that have been on risk (challengers.most_contracts)."
+                f"{SAMPLED} {learnt_from:,} warranties. It forecasts a sample too, which is scaled "
+                "to the whole book's time on risk (challengers.sample_contracts)."
+            )
+        elif is_sample:
+            setting = "most" if learnt_from == window.most_contracts else "sample"
+            notes.append(
+                f"{SAMPLED} {learnt_from:,} of the {contracts:,} warranties "
+                f"that have been on risk (challengers.{setting}_contracts)."
             )
         return replace(method, calibration=calibration, notes=tuple(notes))
 

@@ -9,7 +9,7 @@ import xgboost
 
 from onrisk.arrays import Floats, Ints
 from onrisk.methods.challengers.calibration import Rates
-from onrisk.methods.challengers.features import AGE, WITHIN_BASE, Rows
+from onrisk.methods.challengers.features import AGE, WITHIN_BASE, Rows, distinct_rows
 from onrisk.methods.challengers.method import PanelMethod, TrainingSet
 from onrisk.stats.regression.design import FactorDesign
 
@@ -49,9 +49,9 @@ class Coding:
 
     def distinct(self, rows: Rows) -> tuple[Floats, Ints]:
         """The `values` that differ, and each row's among them. Trees cannot tell the rest apart."""
-        values = pd.DataFrame(self.values(rows.cells))
-        alike = values.groupby(list(values), dropna=False, sort=False).ngroup().to_numpy()
-        return values.to_numpy()[~pd.Index(alike).duplicated()], alike[rows.cell]
+        values = self.values(rows.cells)
+        alike, first = distinct_rows(values.T)
+        return values[first], alike[rows.cell]
 
     def matrix(
         self, values: Floats, label: Floats | None = None, weight: Floats | None = None

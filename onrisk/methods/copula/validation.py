@@ -22,7 +22,7 @@ from onrisk.stats.mcf import MeanCumulative
 from onrisk.stats.minimal_repair.plane import PlaneGrid
 from onrisk.stats.minimal_repair.simulation import simulate_claims
 
-_MOST_SIMULATED = 50_000
+_MOST_SIMULATED = 10_000  # vehicles in a simulated book
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from onrisk.arrays import Floats, Ints
+from onrisk.arrays import FOUR_DIGITS, Floats, Ints, evenly, rounded
 from onrisk.basis.bundle import Basis
 from onrisk.basis.declared import stated_factors, with_factors
 from onrisk.book.known import Book
@@ -24,6 +24,7 @@ from onrisk.stats.counts.poisson import overdispersion
 from onrisk.streams import stream
 
 _RESAMPLES = 40
+_ENOUGH_FOR_DISPERSION = 20_000  # contracts
 _UNSEEN_AGE_SD = 0.25  # of the log cost at ages where a product has had no exposure
 _WORTH_A_NOTE = 0.01
 
@@ -77,7 +78,7 @@ class Exposure(Method):
             curves,
             experience.per_month(experience.claims, own),
             experience.per_month(experience.cost, own),
-            np.array([experience.per_month(draw, own) for draw in draws]),
+            rounded([experience.per_month(draw, own) for draw in draws], FOUR_DIGITS),
             experience.exposed,
             curves.notes + experience.notes(),
         )
@@ -108,8 +109,8 @@ class Exposure(Method):
             Risk.with_severity(severity, book, loadings, np.full(len(product), dispersion)),
             severity.trend,
             severity.trend_sd,
-            past=past,
-            fitted=fitted,
+            past=None if book.horizon else past,
+            fitted=None if book.horizon else fitted,
             notes=_extrapolations(cost.sum(), unseen.sum(), beyond_curves),
             event_factors=stated_factors(book),
         )
@@ -164,6 +165,8 @@ class Exposure(Method):
     ) -> tuple[pd.DataFrame, pd.DataFrame, float]:
         """The fit by contract and by quarter, and the dispersion of the contracts' counts."""
         product, rows = book.contracts["product_index"].to_numpy(), book.warranties
+        if book.horizon:  # only the dispersion is wanted
+            rows = evenly(rows, _ENOUGH_FOR_DISPERSION)
         lags = -book.quarter_edges(-FITTED_QUARTERS, -1)[::-1]
         by_contract = np.zeros((4, len(product)))
         by_quarter = np.zeros((2, len(book.products), FITTED_QUARTERS + 1))

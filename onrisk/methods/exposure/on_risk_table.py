@@ -10,7 +10,8 @@ from onrisk.methods.exposure.curve_tables import Noted
 from onrisk.methods.exposure.on_risk import BookCurves, OnRisk, each_month
 from onrisk.settings.root import Settings
 
-_CONTRACTS_A_PRODUCT = 5000
+#: The contracts that the means are taken over: in all, and the bounds for one product.
+_CONTRACTS, _FEWEST_A_PRODUCT, _MOST_A_PRODUCT = 40_000, 200, 5000
 
 
 def on_risk_by_month(book: Book, cancellation: Cancellation, settings: Settings) -> Noted:
@@ -20,8 +21,9 @@ def on_risk_by_month(book: Book, cancellation: Cancellation, settings: Settings)
     cover, covered = on_risk.cover, book.warranties
     product = book.contracts["product_index"].to_numpy()
     parts, notes = [], list(curves.notes)
+    most = min(max(_CONTRACTS // len(book.products), _FEWEST_A_PRODUCT), _MOST_A_PRODUCT)
     for index in np.unique(product[covered]):
-        rows = evenly(covered[product[covered] == index], _CONTRACTS_A_PRODUCT)
+        rows = evenly(covered[product[covered] == index], most)
         stop = np.ceil(12 * cover.latest_end[rows] - 0.5).astype(int)
         totals = np.zeros((2, stop.max()))
         for contract, month in each_month(rows, np.zeros_like(stop), stop):
@@ -40,8 +42,8 @@ def on_risk_by_month(book: Book, cancellation: Cancellation, settings: Settings)
         parts.append(pd.DataFrame(by_month))
     if not parts:
         return pd.DataFrame(), ["The book has no warranty."]
-    if np.bincount(product[covered]).max() > _CONTRACTS_A_PRODUCT:
-        notes.append(f"A product's mean is over {_CONTRACTS_A_PRODUCT:,} of its contracts at most.")
+    if np.bincount(product[covered]).max() > most:
+        notes.append(f"A product's mean is over {most:,} of its contracts at most.")
     return pd.concat(parts, ignore_index=True), notes
 
 

@@ -39,7 +39,10 @@ class Factor:
 
     def codes(self, values: pd.Series) -> Ints:
         """Each value's position in `levels`; −1 for a blank, rare or unseen one."""
-        codes, distinct = pd.factorize(values)
+        if isinstance(values.dtype, pd.CategoricalDtype):
+            codes, distinct = values.array.codes, values.dtype.categories
+        else:
+            codes, distinct = pd.factorize(values)
         known = pd.Index(self.levels, dtype="str").get_indexer(distinct.astype("str"))
         return np.append(known, -1)[codes]
 
