@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -63,21 +64,21 @@ class Grid:
     hint: str = ""
     filter_by: int | None = None
 
-    @property
+    @cached_property
     def is_shaded(self) -> bool:
         return any(row.shades for row in self.rows)
 
-    @property
+    @cached_property
     def is_sortable(self) -> bool:
         is_plain = all(row.cells for row in self.rows) and not (self.is_shaded or self.hashes)
         return is_plain and len(self.rows) > SCROLLING_ROWS
 
-    @property
+    @cached_property
     def printed(self) -> int | None:
         """How many rows go on paper besides its total, if not all."""
         return PRINTED_ROWS if self.is_sortable and len(self.rows) > PRINTED_ROWS + 1 else None
 
-    @property
+    @cached_property
     def has_plot(self) -> bool:
         return any(row.spans for row in self.rows)
 
@@ -89,7 +90,7 @@ class Grid:
         ]
         return max(sum(len(row.cells[at]) for at in figures) for row in self.rows if row.cells)
 
-    @property
+    @cached_property
     def label_ems(self) -> float:
         """A long table keeps each label on one line, within reason."""
         widest = max(_ems(row.label) + 1.3 * bool(row.swatch) for row in self.rows)
@@ -108,10 +109,14 @@ class Grid:
 
     def position(self, value: float) -> float:
         """Across the plot, from 0 to 100."""
+        least, most = self._scale
+        return round(2 + 96 * (value - least) / (most - least or 1), 2)
+
+    @cached_property
+    def _scale(self) -> tuple[float, float]:
         ends = [end for row in self.rows for span in row.spans for end in (span.start, span.end)]
         marks = [row.mark for row in self.rows if row.mark is not None]
-        least, most = min(0, *ends, *marks), max(0, *ends, *marks)
-        return round(2 + 96 * (value - least) / (most - least or 1), 2)
+        return min(0, *ends, *marks), max(0, *ends, *marks)
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,15 @@
 """A table as a worksheet, with numbers as numbers and text as text."""
 
-from collections.abc import Callable
-from datetime import datetime
-from functools import partial
+import io
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
 from onrisk.report.palette import ACCENT
+from onrisk.report.sheet_rows import fill_sheets
 from onrisk.tables import WHOLE_BOOK, Column, Table
 
 EXCEL_ROWS = 1_048_575  # below the headers
@@ -31,25 +29,24 @@ _PLAIN_INTEGERS = ("policy_year", "row")
 
 
 def write_xlsx(schema: Table, rows: pd.DataFrame, path: Path) -> None:
-    """One table as a workbook of its own. Each row leaves memory once it is written."""
-    with Workbook(path, {"constant_memory": True, "use_zip64": True}) as workbook:
+    """One table as a workbook of its own."""
+    with Workbook(outline := io.BytesIO(), {"in_memory": True}) as workbook:
         add_table(workbook, schema, rows)
+    fill_sheets(outline.getvalue(), {0: rows[schema.names]}, path)
 
 
 def add_table(workbook: Workbook, schema: Table, rows: pd.DataFrame) -> Worksheet:
-    """Headers in the first row and nothing but data below, so that any tool can read it."""
-    sheet, styles = workbook.add_worksheet(schema.name[:_LONGEST_NAME]), []
+    """Lay out a table's sheet, whose rows `fill_sheets` adds later.
+
+    It has headers in the first row and nothing but data below, so that any tool can read it.
+    """
+    sheet = workbook.add_worksheet(schema.name[:_LONGEST_NAME])
     for at, column in enumerate(schema.columns):
         # Indented clear of the filter's button.
         align = {"align": "right", "indent": 2} if column.type in _NUMBER_FORMATS else {}
         sheet.write_string(0, at, column.name, workbook.add_format(HEADER | align))
-        styles.append(workbook.add_format(_style(column)))
-        sheet.set_column(at, at, _width(column, rows[column.name]), styles[-1])
-    writers, columns = zip(*(_cells(sheet, rows[name]) for name in schema.names), strict=True)
-    for row, values in enumerate(zip(*columns, strict=True), start=1):
-        for at, value in enumerate(values):
-            if value is not None:
-                writers[at](row, at, value, styles[at])
+        style = workbook.add_format(_style(column))
+        sheet.set_column(at, at, _width(column, rows[column.name]), style)
     sheet.freeze_panes(1, 1)
     sheet.autofilter(0, 0, len(rows), len(schema.columns) - 1)
     if schema.names[0] == "product":
@@ -61,32 +58,6 @@ def add_table(workbook: Workbook, schema: Table, rows: pd.DataFrame) -> Workshee
     sheet.fit_to_pages(1, 0)
     sheet.repeat_rows(0)
     return sheet
-
-
-def write_cell(sheet: Worksheet, row: int, at: int, value: Any, style: Any) -> None:
-    """Never by `write`, which takes some text for a formula or a link. Blanks stay blank."""
-    if isinstance(value, np.ndarray):
-        value = str(value.tolist())
-    if pd.isna(value):
-        return
-    if isinstance(value, bool | np.bool_):
-        sheet.write_boolean(row, at, bool(value), style)
-    elif isinstance(value, int | float | np.number) and np.isfinite(value):
-        sheet.write_number(row, at, float(value), style)
-    elif isinstance(value, datetime):
-        sheet.write_datetime(row, at, value, style)
-    elif text := str(value):
-        sheet.write_string(row, at, text, style)
-
-
-def _cells(sheet: Worksheet, values: pd.Series) -> tuple[Callable[..., Any], list[Any]]:
-    """What writes a column, and its values or None. Most need no look at each cell's type."""
-    cells = values.astype(object).where(values.notna(), None).tolist()
-    if values.dtype.kind in "iuf" and not np.isinf(values).any():
-        return sheet.write_number, cells
-    if isinstance(values.dtype, pd.StringDtype):
-        return sheet.write_string, [text or None for text in cells]
-    return partial(write_cell, sheet), cells
 
 
 def _style(column: Column) -> dict[str, Any]:

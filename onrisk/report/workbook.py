@@ -1,6 +1,7 @@
 """`reserves.xlsx`: a sheet a table, and one of the statements."""
 
 import io
+import math
 from collections.abc import Sequence
 from datetime import datetime, time
 from typing import Any
@@ -11,7 +12,8 @@ from xlsxwriter import Workbook
 from onrisk.report.pack import Pack, Result
 from onrisk.report.palette import MUTED
 from onrisk.report.provenance import settings_in_force
-from onrisk.report.sheets import HEADER, add_table, write_cell
+from onrisk.report.sheet_rows import fill_sheets
+from onrisk.report.sheets import HEADER, add_table
 from onrisk.report.statements import statements
 from onrisk.report.wording import BLANK, quarter_end
 from onrisk.tables import WHOLE_BOOK, Column, Table
@@ -27,8 +29,8 @@ def write_workbook(pack: Pack) -> bytes:
     held = [result for result in pack.results.values() if 0 < len(result.rows) <= MOST_ROWS]
     first, *rest = held
     about = [_columns([result.schema for result in held]), _settings(pack), _sources(pack)]
-    content = io.BytesIO()
-    with Workbook(content, {"in_memory": True}) as workbook:
+    outline, content, tables = io.BytesIO(), io.BytesIO(), {}
+    with Workbook(outline, {"in_memory": True}) as workbook:
         valued_at = pack.quarter.last_day
         workbook.set_properties(
             {
@@ -39,11 +41,13 @@ def write_workbook(pack: Pack) -> bytes:
         for result in (first, _contents(pack, held), *rest, *about):
             if result.schema.name == "roll_forward":
                 _write_statements(workbook, pack)
-            _write_sheet(workbook, result, pack)
+            tables[len(workbook.worksheets())] = result.rows[result.schema.names]
+            _add_sheet(workbook, result, pack)
+    fill_sheets(outline.getvalue(), tables, content)
     return content.getvalue()
 
 
-def _write_sheet(workbook: Workbook, result: Result, pack: Pack) -> None:
+def _add_sheet(workbook: Workbook, result: Result, pack: Pack) -> None:
     sheet = add_table(workbook, result.schema, result.rows)
     if result.schema.name not in pack.results:
         sheet.set_tab_color(MUTED)
@@ -63,8 +67,12 @@ def _write_statements(workbook: Workbook, pack: Pack) -> None:
             sheet.write_string(row, at, pack.label(product), header)
         for label, amounts in statement.amounts[columns].iterrows():
             row, style = row + 1, total if label == statement.amounts.index[-1] else line
-            for at, value in enumerate([label, *amounts.astype(object).fillna(BLANK)]):
-                write_cell(sheet, row, at, value, style)
+            sheet.write_string(row, 0, str(label), style)
+            for at, amount in enumerate(amounts.astype(float), start=1):
+                if math.isfinite(amount):
+                    sheet.write_number(row, at, amount, style)
+                else:
+                    sheet.write_string(row, at, BLANK if math.isnan(amount) else str(amount), style)
         row += 2
     sheet.set_column(0, 0, 40)
     sheet.set_column(1, len(columns), 22)

@@ -82,3 +82,22 @@ def test_a_new_yield_curve_refits_nothing_and_an_override_may_run_to_trillions(r
     assert reserves.set_index("product").loc["USED_24", "booked"] == 7.5e14
     redone = {address for address, _ in made(reserved_book / "store") - before}
     assert not [each for each in redone if "/fit_" in each or "/forecast_" in each]
+
+
+def test_awkward_values_read_back_from_a_sheet_written_in_blocks(tmp_path, monkeypatch):
+    monkeypatch.setattr("onrisk.report.sheet_rows._BLOCK_CELLS", 8)
+    rows = pd.DataFrame(
+        {
+            "note": [" padded ", "two\r\nlines\x07", "_x0041_", None, "é ]]> 車"],
+            "amount": [1e-300, -1.5e22, None, 0.1 + 0.2, 7],
+            "passed": [True, None, False, True, False],
+            "day": pd.to_datetime(["2024-02-29", None, "1900-03-01", "9999-12-31", "1970-01-01"]),
+        }
+    )
+    kinds = ("text", "money", "boolean", "date")
+    schema = Table("odd", "", tuple(Column(*each, "") for each in zip(rows, kinds, strict=True)))
+    write_xlsx(schema, rows, path := tmp_path / "odd.xlsx")
+    found = pd.read_excel(path, engine="calamine", dtype=object, na_filter=False)
+    for name, values in rows.items():
+        assert list(found[name]) == ["" if pd.isna(value) else value for value in values]
+    assert load_workbook(path, read_only=True)["odd"].calculate_dimension() == "A1:D6"
