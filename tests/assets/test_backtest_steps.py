@@ -81,7 +81,7 @@ def test_a_routine_quarter_fits_nothing_twice(closes):
 def test_an_earlier_quarter_keeps_only_the_forecast_that_can_be_scored(closes):
     (_, first), (_, routine) = closes
     forecasts = {each for each in first | routine if "forecast_development" in each[0]}
-    near = {("near_forecast_development", TODAY.shift(-back)) for back in (1, 2)}
+    near = {("near_forecast_development", TODAY.shift(-back)) for back in (1, 2, 3, 4)}
     assert forecasts == {*near, ("forecast_development", TODAY)}
 
 
