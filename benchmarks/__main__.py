@@ -5,7 +5,7 @@ import platform
 import subprocess
 import sys
 
-STUDIES = ("accuracy", "real_books", "ledger", "early_warning", "reasonableness")
+STUDIES = ("accuracy", "real_books", "ledger", "early_warning", "reasonableness", "controls")
 TIMED = ("service_schedule", "challengers", "copula", "counts", "npmle", "simulation", "close")
 
 

@@ -13,6 +13,7 @@ unreadable_columns: {type: text, description: The columns of those cells.}
 other: {type: text, description: "Stands for the file's other columns, to tell copies from distinct rows."}
 factors: {type: list, description: "The rating factors, then the columns that `reporting.by` and events name, as text."}
 unread_words: {type: text, description: "In a file that dates no cancellation, the unread columns that hold a few words."}
+tracks_cancellation: {type: boolean, required: true, description: "Whether the file has a `cancel_date` column."}
 tracks_payment: {type: boolean, required: true, description: "Whether the file has a `paid_date` column."}
 outstanding: {type: money, description: "What was unpaid at the valuation date; blank with no `paid_date` column."}
 expected_claims: {type: number, required: true, description: The expected number of future claims.}

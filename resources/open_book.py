@@ -25,7 +25,7 @@ from resources.engine.task import Catalogue
 from resources.store.manifest import Manifest, address, now
 from resources.store.objects import Store
 from resources.store.publications import Publication, read_publication, write_publication
-from resources.store.releases import prior_release
+from resources.store.releases import from_releases
 from resources.store.tables import read_arrow
 from resources.store.views import refresh_views
 from resources.verdicts import check_waivers, stop_message
@@ -189,7 +189,7 @@ def open_book(
         with progress.during("copying the book's files"):
             snapshots = take_snapshots(book, store)
         settings = load_settings(store.folder(snapshots[address("snapshot_settings", None)]))
-        signed = partial(prior_release, store)
+        signed = partial(from_releases, store, snapshots)
         with (
             open_workers(settings.compute, store) as workers,
             Close(catalogue, store, snapshots, settings, workers, progress, signed) as close,

@@ -1,6 +1,5 @@
 """The checks of the cleaned book, and the `book` asset that only a sound one reaches."""
 
-import pandas as pd
 import pyarrow.parquet as pq
 
 from assets.book import declarations
@@ -37,41 +36,6 @@ def quarter_is_covered(inputs: Inputs) -> list[Finding]:
     if objection is None and not pq.read_metadata(inputs.path("known_contracts")).num_rows:
         objection = f"Every contract sold by {inputs.quarter} is rejected: see rejected_rows."
     return [Finding(objection is None, objection or f"The data cover {inputs.quarter}.")]
-
-
-@check("known_claims", deps=["book_span"])
-def claims_keep_arriving(inputs: Inputs) -> list[Finding]:
-    """The quarter has not far fewer claims than the year before, as a cut-off extract would."""
-    reported = inputs.table("known_claims", "report_date")["report_date"]
-    latest = int((reported >= pd.Timestamp(inputs.quarter.first_day)).sum())
-    usual = ((reported >= pd.Timestamp(inputs.quarter.shift(-4).first_day)).sum() - latest) / 4
-    passed = usual < 30 or latest >= 0.6 * usual
-    advice = "" if passed else " Check that the extract is complete, and `data_through`."
-    message = f"{latest:,} claims were reported in the quarter, after {usual:,.0f} a quarter."
-    findings = [Finding(passed, message + advice)]
-    [row] = inputs.arrow("book_span").to_pylist()
-    span = BookSpan.of(row, inputs.settings)
-    if span.may_be_cut_short and inputs.quarter == span.latest_complete:
-        message = f"No claim was reported after {span.latest_report}, an unusual silence."
-        findings.append(Finding(False, f"{message} Set data_through to the extract's last day."))
-    return findings
-
-
-@check("known_claims")
-def no_claim_dominates(inputs: Inputs) -> list[Finding]:
-    """No one claim is a tenth of its kind's cost and 20 times the mean of the others."""
-    findings = []
-    for kind, claims in inputs.table("known_claims", "kind", "claim_id", "amount").groupby("kind"):
-        amounts = claims["amount"].to_numpy(float)
-        largest, total = amounts.max(), amounts.sum()
-        dominates = largest > 0.1 * total and largest * (len(amounts) - 1) > 20 * (total - largest)
-        message = (
-            f"The largest {kind} claim, {claims['claim_id'].iloc[amounts.argmax()]}, "
-            f"cost {largest:,.2f} of {total:,.2f} in all."
-        )
-        advice = " The reserve allows for more like it: check the amount." if dominates else ""
-        findings.append(Finding(not dominates, message + advice))
-    return findings
 
 
 @check("known_claims", deps=["known_contracts"])

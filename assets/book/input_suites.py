@@ -27,6 +27,7 @@ KNOWN_TABLES = {
 # the usage, so they stop a close only when they are most of the file, as with a wrong unit.
 INCREDIBLE = ["extreme_usage", "odometer_extra_digit", "odometer_conflict", "odometer_replaced"]
 MOST_INCREDIBLE = 0.5
+WITHOUT_A_CONTRACT = ["no_contract", "no_vehicle"]
 
 # Rejections that lose no information, and so do not count toward the limit.
 HARMLESS = {
@@ -66,10 +67,13 @@ def _few_rows_are_rejected(table: str, inputs: Inputs) -> Finding:
     rejected = rejected[~rejected["rule"].isin([*HARMLESS.get(table, []), *WITHDRAWN])]
     if table == "products" and "unknown_product" not in set(inputs.table("rejected_rows")["rule"]):
         rejected = rejected.iloc[:0]
-    shares = {
-        "rows": len(rejected) / max(_rows_that_count(totals), 1),
-        "money": totals["rejected_money_share"],
-    }
+    money = totals["rejected_money_share"]
+    if table == "claims" and inputs.settings.in_force_only and money:
+        # The claims of contracts that have ended are expected to have none.
+        sizes, is_expected = rejected["amount"].abs(), rejected["rule"].isin(WITHOUT_A_CONTRACT)
+        money *= sizes[~is_expected].sum() / max(sizes.sum(), 0.01)
+        rejected = rejected[~is_expected]
+    shares = {"rows": len(rejected) / max(_rows_that_count(totals), 1), "money": money}
     expectations = [
         Expectation(
             f"few {name} are rejected",
@@ -81,9 +85,9 @@ def _few_rows_are_rejected(table: str, inputs: Inputs) -> Finding:
     passed = all(validate(pd.DataFrame([shares]), expectations))
     files = list(inputs.manifest(f"snapshot_{table}").files)
     file_name = files[0] if len(files) == 1 else table
-    money = f" and {shares['money']:.1%} of the money" if shares["money"] else ""
+    of_money = f" and {shares['money']:.1%} of the money" if shares["money"] else ""
     allowed = f"checks.max_rejected_share is {limit:g}" if limit else "none may be"
-    lines = [f"{file_name}: {shares['rows']:.1%} of the rows{money} are rejected; {allowed}."]
+    lines = [f"{file_name}: {shares['rows']:.1%} of the rows{of_money} are rejected; {allowed}."]
     if not passed:
         lines += describe_rejections(rejected)
     return Finding(passed, "\n".join(lines))

@@ -17,7 +17,10 @@ from resources.engine.steps import Finding, Step, check
 HERE = (Path(__file__),)
 # The key under which a raw table's file carries the reader's warnings.
 WARNINGS = b"warnings"
-ADDED_COLUMNS = {"contracts": ["factors", "unread_words"], "claims": ["tracks_payment"]}
+ADDED_COLUMNS = {
+    "contracts": ["factors", "unread_words", "tracks_cancellation"],
+    "claims": ["tracks_payment"],
+}
 
 
 def _already_taken(inputs: Inputs) -> None:

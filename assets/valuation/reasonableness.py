@@ -30,6 +30,12 @@ REASONABLENESS = Table(
         Column("compared_forecast", "number", "The forecast at the ages seen in the last year."),
         Column("independent_estimate", "number", "What that year's rates by age give there."),
         Column("departs", "boolean", "Whether the gap is gross."),
+        Column(
+            "failed_test",
+            "text",
+            "`by_age`, against the independent estimate; or `collapse`, of next year's rate.",
+        ),
+        Column("next_year_rate", "number", "The forecast's rate in the next four quarters."),
         Column("accepted", "text", "Who lets a gross gap pass, and why."),
     ),
 )

@@ -1,7 +1,7 @@
 """Great Expectations suites over frames, built from a table's schema."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -36,6 +36,22 @@ def schema_expectations(table: Table) -> list[Expectation]:
             promise, bounds = f"{column.name} is never negative", {**on, "min_value": 0}
             expectations.append(Expectation(promise, "ExpectColumnValuesToBeBetween", bounds))
     return expectations
+
+
+def are_within(limits: Mapping[str, tuple[float, float]]) -> list[bool]:
+    """Whether each named value is no more than its limit, as a suite over one row."""
+    if not limits:
+        return []
+    expectations = [
+        Expectation(
+            f"{name} is at most {limit:g}",
+            "ExpectColumnValuesToBeBetween",
+            {"column": name, "max_value": limit},
+        )
+        for name, (_, limit) in limits.items()
+    ]
+    values = pd.DataFrame([{name: value for name, (value, _) in limits.items()}])
+    return validate(values, expectations)
 
 
 def validate(frame: pd.DataFrame, expectations: Sequence[Expectation]) -> list[bool]:

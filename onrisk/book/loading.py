@@ -2,6 +2,7 @@
 
 import tempfile
 import warnings
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
@@ -62,15 +63,7 @@ def load_book(folder: Path | str, quarter: Quarter | str, settings: Settings | N
     folder = Path(folder)
     chosen = settings or load_settings(folder)
     valued = Quarter.parse(str(quarter)).in_calendar(chosen.calendar.year_end_month)
-
-    raw = _read_tables(folder, chosen)
-
-    @cache
-    def table(name: str) -> pa.Table:
-        if not name.startswith("raw_"):
-            return models()[name].run(table, valued, chosen)
-        return raw[name.removeprefix("raw_")]
-
+    table = cleaned_tables(folder, valued, chosen)
     rejected = to_frame(table("rejected_rows")).query("action == 'rejected'")
     rejected = rejected[~rejected["rule"].isin(WITHDRAWN)]
     if len(rejected):
@@ -81,6 +74,19 @@ def load_book(folder: Path | str, quarter: Quarter | str, settings: Settings | N
         name: table(f"known_{name}") for name in ("products", "contracts", "claims", "readings")
     }
     return Book.of(valued, chosen, **known)
+
+
+def cleaned_tables(folder: Path, quarter: Quarter, settings: Settings) -> Callable[[str], pa.Table]:
+    """Read a book's files. The result gives any table of cleaning, each made on first use."""
+    raw = _read_tables(folder, settings)
+
+    @cache
+    def table(name: str) -> pa.Table:
+        if not name.startswith("raw_"):
+            return models()[name].run(table, quarter, settings)
+        return raw[name.removeprefix("raw_")]
+
+    return table
 
 
 def _read_tables(folder: Path, settings: Settings) -> dict[str, pa.Table]:

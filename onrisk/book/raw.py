@@ -147,6 +147,7 @@ def complete(
     if table is CONTRACTS:
         columns["factors"] = _lists([text(name) for name in carried_columns(settings)], len(rows))
         columns["unread_words"] = text("unread_words")
+        columns["tracks_cancellation"] = pa.repeat("cancel_date" in rows.column_names, len(rows))
     if table is CLAIMS:
         columns["tracks_payment"] = pa.repeat("paid_date" in rows.column_names, len(rows))
     return pa.table(columns)

@@ -1,5 +1,6 @@
 """Which quarters a book can be valued at."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 from typing import Any, Self
@@ -67,14 +68,28 @@ class BookSpan:
         return 0 if is_ordinary else silence / self.mean_gap
 
     def default_quarter(self) -> Quarter:
-        """The latest complete quarter, unless that would rest on one mistyped year."""
+        """The latest complete quarter, unless stray dates put it in doubt."""
         if self.stated_through is None and self.stray_report is not None:
-            raise BookError(
-                f"{self.stray_file}, row {self.stray_row}, column report_date or loss_date: "
-                f"{self.stray_report} is long after nearly every other claim. Correct it, or set "
-                "data_through in onrisk.toml."
-            )
+            raise BookError(f"{self._stray} Correct it, or set data_through in onrisk.toml.")
         return self.latest_complete
+
+    def doubts(self, quarter: Quarter) -> Iterator[str]:
+        """What the last reports suggest is wrong with valuing the book at that quarter."""
+        if self.stray_report is not None and self.stray_report > self.data_through:
+            yield f"{self._stray} It is left out, so correct it if it is mistyped."
+        if self.may_be_cut_short and quarter == self.latest_complete:
+            yield (
+                f"No claim was reported after {self.latest_report}, an unusual silence. Set "
+                "data_through to the extract's last day."
+            )
+
+    @property
+    def _stray(self) -> str:
+        return (
+            f"{self.stray_file}, row {self.stray_row}, column report_date or loss_date: "
+            f"{self.stray_report} is long after nearly every other claim, which end on "
+            f"{self.latest_report}."
+        )
 
     @property
     def latest_complete(self) -> Quarter:

@@ -24,6 +24,7 @@ from onrisk.monitoring.scores import standard_errors
 from onrisk.tables import WHOLE_BOOK
 
 MEASURES = ("claims", "cost")
+BY_AGE, COLLAPSE = "by_age", "collapse"  # the two tests
 _KINDS = {WARRANTY: "Warranties", SERVICE_PLAN: "Service plans"}
 
 GROSS_FACTOR = 2.0  # against the estimate from the last year; sound methods stay well within it
@@ -103,10 +104,12 @@ def review(
             if product == WHOLE_BOOK:
                 judged = chosen & joined if (chosen & joined).any() else chosen
                 rest = {name: each.of(judged) for name, each in totals.items()}
-                departs = _departs(rest, size) or (kind == WARRANTY and _collapses(rest, size))
+                failed = BY_AGE if _departs(rest, size) else None
+                if not failed and kind == WARRANTY and _collapses(rest, size):
+                    failed = COLLAPSE
             else:
                 is_material = abs(year.forecast - year.estimate) > MATERIAL_SHARE * whole
-                departs = is_material and _departs(own, size)
+                failed = BY_AGE if is_material and _departs(own, size) else None
             rows.append(
                 {
                     "kind": kind,
@@ -118,7 +121,9 @@ def review(
                     "last_quarter_rate": own["last_quarter"].rate,
                     "compared_forecast": year.forecast,
                     "independent_estimate": year.estimate,
-                    "departs": departs,
+                    "departs": failed is not None,
+                    "failed_test": failed,
+                    "next_year_rate": own["next_year"].rate,
                 }
             )
     return pd.DataFrame(rows)
@@ -136,12 +141,21 @@ def describe(row: Mapping[Any, Any]) -> str:
         f"{row['last_year_rate']:,.{places}f} in the last year and "
         f"{row['last_quarter_rate']:,.{places}f} in the last quarter."
     )
-    if not (row["compared_forecast"] or row["independent_estimate"]):
+    if row["failed_test"] == COLLAPSE:
+        return (
+            f"{said} It fails the test for a collapse: next year's rate, "
+            f"{row['next_year_rate']:,.{places}f}, is under 1/{COLLAPSE_FACTOR:g} of both, and the "
+            "last year's claims at the same ages do not explain the fall."
+        )
+    if max(row["compared_forecast"], row["independent_estimate"]) < 0.5:
         return said
-    return (
-        f"{said} At the ages that the last year covers, it is {row['compared_forecast']:,.0f} "
+    said += (
+        f" At the ages that the last year covers, it is {row['compared_forecast']:,.0f} "
         f"where that year's rates give {row['independent_estimate']:,.0f}."
     )
+    if row["failed_test"] == BY_AGE:
+        said += f" It fails the test by age, which allows a factor of {GROSS_FACTOR:g}."
+    return said
 
 
 def _departs(totals: Mapping[str, Totals], size: float) -> bool:

@@ -59,6 +59,12 @@ class Settings(Section):
     claims_from: date | None = Field(
         None, description="Losses before this day are not in the claims file. Unset: all are."
     )
+    in_force_only: bool = Field(
+        False,
+        description="The contracts file leaves out those that have expired or been cancelled. "
+        "They are then not counted as lost since the last release, and a warning says what the "
+        "figures lack.",
+    )
     sources: dict[str, SourceSettings] = Field(
         {},
         description="Where a table is, if not in a file of its name: a `[sources.NAME]` each, with "

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 
 import pyarrow.parquet as pq
 
+from onrisk.controls import SIGNED_COLUMNS
 from onrisk.errors import StoreError, UsageError
 from onrisk.quarters import Quarter
 from resources.store.atomic import write_atomically
@@ -17,6 +19,7 @@ from resources.store.objects import Store
 from resources.store.publications import Publication
 
 PRIOR_RELEASE = "prior_release"
+SIGNED_ROWS = "signed_rows"
 SIGNED_FILE = "signed.json"
 _ASSUMPTIONS = ("discount_rate", "yield_curve", "payment_days", "inflation")
 # What the next quarter's accounts open from: each table's columns, or None for all.
@@ -31,6 +34,7 @@ _OPENING_TABLES = {
         "unearned_premium",
     ],
 }
+_ROW_SNAPSHOTS = ("snapshot_products", "snapshot_contracts", "snapshot_claims")
 RELEASE_ID = re.compile(r"([12]\d{3}Q[1-4])\.([1-9]\d*)")
 
 
@@ -89,6 +93,42 @@ def write_release(store: Store, release: Release) -> Release:
     fields = {name: value for name, value in asdict(release).items() if name != "seal"}
     write_atomically(_path(store, release.id), _sealed(fields))
     return read_release(store, release.id)
+
+
+def from_releases(store: Store, snapshots: Mapping[str, Manifest], at: str) -> Manifest | None:
+    """The result at an address, if it is one that the signed releases supply."""
+    return prior_release(store, at) or signed_rows(store, snapshots, at)
+
+
+def signed_rows(store: Store, snapshots: Mapping[str, Manifest], at: str) -> Manifest | None:
+    """At a quarter's `signed_rows`: the contracts and claims that today's files must still hold.
+
+    They are those of the last release up to that quarter. The quarter's own releases of these very
+    files are passed over, or else signing a close would make it stale.
+    """
+    asset, quarter = split_address(at)
+    if asset != SIGNED_ROWS or quarter is None:
+        return None
+    files = {each.asset: each.files for each in snapshots.values()}
+    for name in reversed(release_ids(store)):
+        if (signed := parse_release_id(name)[0]) > quarter:
+            continue
+        release = read_release(store, name)
+        sources = (release.publication.manifest(store, each) for each in _ROW_SNAPSHOTS)
+        if signed < quarter or any(each and each.files != files[each.asset] for each in sources):
+            return _rows_of(store, release, at)
+    return None
+
+
+def _rows_of(store: Store, release: Release, at: str) -> Manifest:
+    with store.scratch() as folder:
+        for table, columns in SIGNED_COLUMNS.items():
+            file = pq.ParquetFile(store.file(release.publication.require(store, table)))
+            pq.write_table(file.read(columns), folder / f"{table}.parquet")
+        (folder / SIGNED_FILE).write_bytes(encode({"release": release.id}))
+        files = store.keep(folder)
+    notes = [f"The files are compared with release {release.id}."]
+    return store.record(Manifest(at, files, notes=notes, made_at=release.signed_at))
 
 
 def prior_release(store: Store, at: str) -> Manifest | None:
