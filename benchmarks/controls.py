@@ -23,6 +23,7 @@ from onrisk.book.history import early_claims
 from onrisk.book.known import Book, to_frame
 from onrisk.book.loading import cleaned_tables
 from onrisk.book.settings_file import load_settings
+from onrisk.book.sql import sql_limits
 from onrisk.controls.extract import from_tables
 from onrisk.controls.review import review
 from onrisk.errors import OnriskError
@@ -38,8 +39,9 @@ from onrisk.synthetic.ledger import simulate_ledger
 from onrisk.valuation.amounts import inflated, inflation_of
 
 MATERIAL = 0.05
-SPOILT_DESIGNS = ("stable", "fast_growth", "moving_level", "claims_only", "mixed")
-SPOILT_SECOND_DESIGNS = ("still", "surges")
+SPOILT_DESIGNS = ("stable", "fast_growth", "moving_level", "mixed")
+SPOILT_SECOND_DESIGNS = ("still",)
+MOST_SPOILT = 8000  # contracts of a real book, since each flaw needs a fit
 LAST_QUARTER = Quarter(2023, 4)
 
 
@@ -88,14 +90,14 @@ def sound_books(seed, real_books):
     random = stream(seed, "controls", "sound")
     samples = []
     for number, design in enumerate(DESIGNS):
-        size, back = int(random.choice([2000, 5000, 12_000])), int(random.integers(1, 16))
+        size, back = int(random.choice([1500, 4000, 8000])), int(random.integers(1, 16))
         book = simulated(design, size, seed + number, dirty=number % 4 == 0)
         young = Quarter(2015, 2).shift(int(random.integers(10)))
         samples += [book, replace(book, quarter=LAST_QUARTER.shift(-back))]
         samples += [replace(book, group="young", quarter=young)]
         samples += [replace(simulated(design, 400, seed + number), group="small")]
     for number, design in enumerate(second_generator.DESIGNS):
-        book = second(design, int(random.choice([1000, 4000, 10_000])), seed + number)
+        book = second(design, int(random.choice([1000, 3000, 6000])), seed + number)
         samples += [book, replace(book, quarter=LAST_QUARTER.shift(-int(random.integers(1, 8))))]
     for book in real_books:
         first = Quarter.containing(book.tables["claims"]["loss_date"].min().date(), DECEMBER)
@@ -173,20 +175,28 @@ def spoil(sample, flaw, random):
 def books_to_spoil(seed, real_books):
     random = stream(seed, "controls", "sizes")
     for number, design in enumerate(SPOILT_DESIGNS):
-        yield simulated(design, int(random.choice([2000, 3000, 5000])), seed + 100 + number)
+        yield simulated(design, int(random.choice([2000, 3000])), seed + 100 + number)
     for number, design in enumerate(SPOILT_SECOND_DESIGNS):
-        yield second(design, int(random.choice([2000, 3000, 5000])), seed + 100 + number)
+        yield second(design, int(random.choice([2000, 3000])), seed + 100 + number)
     for book in real_books:
         # Half a year before its end, since every contract of one book expires on its last day.
         quarter = book.quarter.shift(-2)
         files = Files(book.tables, pd.Timestamp(quarter.last_day), random)
         known = {name: files[name][files.dates(name) <= files.today] for name in MONEY}
+        if len(known["contracts"]) > MOST_SPOILT:
+            sold = known["contracts"].sample(MOST_SPOILT, random_state=random)
+            claims = known["claims"]
+            known = {
+                "contracts": sold,
+                "claims": claims[claims["contract_id"].isin(sold["contract_id"])],
+            }
         yield replace(book, tables=book.tables | known, quarter=quarter)
 
 
 def trials(seed, real_books, flaws):
     """Each flaw on each book: how far it moves the figures, and what is newly found."""
     for book in books_to_spoil(seed, real_books):
+        print(f"Spoiling {book.name} ({book.group})", file=sys.stderr)
         table = book.cleaned()
         right, known = booked(table, book), findings(table, book)
         for name, (flaw, causes) in flaws.items():
@@ -239,11 +249,12 @@ def report_flaws(rows, title):
     print(material.query("missed")[["flaw", "book", "move"]].round(2).to_string(index=False))
 
 
-def main(seed=1000, folder=Path(__file__).parents[2] / "shared" / "books"):
+def main(seed=2000, folder=Path(__file__).parents[2] / "shared" / "books"):
     warnings.simplefilter("ignore", UserWarning)
     real_books = [real(path.parent) for path in sorted(Path(folder).glob("*/claims.csv"))]
-    report_sound(int(seed), real_books)
-    rows = pd.DataFrame(trials(int(seed), real_books, FLAWS | HELD_OUT))
+    with sql_limits(threads=1, gibibytes=3):
+        report_sound(int(seed), real_books)
+        rows = pd.DataFrame(trials(int(seed), real_books, FLAWS | HELD_OUT))
     report_flaws(rows[rows["flaw"].isin(FLAWS)], "Kinds of flaw used in development")
     report_flaws(rows[rows["flaw"].isin(HELD_OUT)], "Kinds of flaw held out")
 

@@ -22,7 +22,7 @@ from onrisk.controls.runs import runs_of
 # Prices move by less than this, so a part of the extract must be clearly beyond it.
 _UNUSUAL = {"claims": 1.5, "contracts": 1.3}
 _IMPOSSIBLE = 5.0
-_EVIDENCE, _CLEARLY = 5.0, 2.0  # standard errors from no change, and from the bound
+_EVIDENCE, _CLEARLY = 5.5, 2.0  # standard errors from no change, and from the bound
 _FEWEST_ROWS = 3  # of a part, and of what it is compared with
 _FEWEST_FOR_A_MEDIAN = 15  # rows of a product; one with fewer takes the median of its kind
 _LEAST_SPREAD = 0.1  # of the logarithms, for a book of flat prices

@@ -23,6 +23,7 @@ _END_MONTHS = 3
 _NEARLY_NONE = 0.1  # of the rows expected; even a lockdown left more claims than that
 _STEADY = 0.2  # the most that months may vary beyond chance, for a surge to mean anything
 _LEAST_DISPERSION = 1.2  # Claims cluster on vehicles, even where too few months show it.
+_FEWEST_BESIDE = 10  # rows in the months around a run
 _MOST_LEVERAGE = 2.0
 _MOST_MONTHS, _MOST_RUNS = 360, 4
 
@@ -110,7 +111,7 @@ def _clearest_run(counts: Floats, weight: Floats, bounds: Bounds) -> Run | None:
 
     # A few batches are no baseline, unless they are all that there could have been.
     filled, possible = (runs.totals((each > 0) * 1.0, 12).around for each in (counts, weight))
-    found &= filled >= np.minimum(possible, 3)
+    found &= (filled >= np.minimum(possible, 3)) & (actual.around >= _FEWEST_BESIDE)
     # Rates change with age, so a young book's first year is a baseline only for a gap that is
     # nearly empty. A long run that is not empty is a change of level, which the models fit.
     longest = np.where(is_gap, 24, np.where(is_open, _END_MONTHS, 12))
