@@ -99,6 +99,8 @@ def _in_rows(vehicle: Ints, age: Floats, odometer: Floats, resold: Floats) -> Tr
     column = np.arange(len(vehicle)) - np.searchsorted(vehicle, vehicle) + 1
     ages, odometers = np.zeros((2, len(resold), column.max(initial=1) + 1))
     ages[vehicle, column], odometers[vehicle, column] = age, odometer
-    handovers = (ages > 0) & (np.abs(ages - resold[:, None]) < _NEAR_SALE + 0.01)
-    ages, odometers = np.maximum.accumulate([ages, odometers], axis=2)
+    handovers = np.zeros(ages.shape, bool)
+    handovers[vehicle, column] = np.abs(age - resold[vehicle]) < _NEAR_SALE + 0.01
+    for values in (ages, odometers):
+        np.maximum.accumulate(values, axis=1, out=values)
     return Trips(ages, odometers, handovers, crossings=np.zeros_like(handovers))

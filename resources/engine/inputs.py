@@ -119,6 +119,8 @@ class Inputs:
             tables = {name: self._known_table(name) for name in BOOK_TABLES}
             quarter = self._quarter_under(self._settings)
             book = held_books[key] = Book.of(quarter, self._settings, **tables)
+            del tables
+            pa.default_memory_pool().release_unused()  # The tables were as large as the book.
         return book
 
     def basis(self) -> Basis:

@@ -7,21 +7,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from onrisk.arrays import Flags, Floats
+from onrisk.arrays import Flags, Floats, Ints
 from onrisk.basis.bundle import Basis
 from onrisk.basis.vehicles import Vehicles
 from onrisk.book.known import Book
 from onrisk.book.sample import permanent_numbers
 from onrisk.methods.usage_frailty import likelihood
-from onrisk.methods.usage_frailty.experience import fleet_experience, with_segments
-from onrisk.methods.usage_frailty.fleet import fleets
+from onrisk.methods.usage_frailty.experience import (
+    Experience,
+    first_alike,
+    fleet_experience,
+    with_segments,
+)
+from onrisk.methods.usage_frailty.fleet import fleets, on_fleet
 from onrisk.methods.usage_frailty.model import ClaimModel
 from onrisk.methods.usage_frailty.spells import Calendar
 from onrisk.pool import Shards
 from onrisk.stats.regression.penalised import Fit, maximise
 from onrisk.stats.regression.priors import centre_of, spans
 
-_ROUGH, _FINE = 3.0, 0.1  # tolerances
+#: Tolerances, in squared standard errors. Those of a large book are small, so it can stop sooner.
+_ROUGH, _FINE, _FINE_IF_LARGE = 3.0, 0.1, 0.5
 _FOLLOWED = 1500, 20_000  # the fewest and most vehicles to which the wander is fitted
 #: A book with over twice the first number of warranties starts from a sample of about that many.
 #: The sample also takes about the second number from each small product.
@@ -30,7 +36,7 @@ _FIRST_SAMPLE, _OF_EACH_PRODUCT = 20_000, 100
 
 @dataclass(frozen=True)
 class FittedModel:
-    """`experience` is the book's against the `fit`, and `rare_levels` are rows of `assumptions`."""
+    """`experience` is by contract, as in `Experience`. `rare_levels` are rows of `assumptions`."""
 
     model: ClaimModel
     fit: Fit
@@ -47,9 +53,10 @@ def fit_model(book: Book, basis: Basis, nodes: int) -> FittedModel:
     and its paths are laid just once unless a segment needs columns of its own.
     """
     model, sample = ClaimModel.of(book, basis.usage, basis.severity), _first_sample(book)
+    alike, tolerance = first_alike(book), _FINE if sample is None else _FINE_IF_LARGE
     with _laid_out(book, basis, model, nodes, sample) as over:
         rough = _maximise(over, model, None, _ROUGH)
-        experience = _experience(over, model, rough)
+        experience = _experience(over, model, rough, alike)
     vehicles = Vehicles.of(book)
     usage = model.usage.with_values(model.layout().parameters(rough.values).pace)
     followed = int(np.clip(len(vehicles.age) // 10, *_FOLLOWED))
@@ -66,14 +73,15 @@ def fit_model(book: Book, basis: Basis, nodes: int) -> FittedModel:
         )
         with _laid_out(book, basis, model, nodes) as over:
             rough = _maximise(over, model, rough, _ROUGH, starts_near=True)
-            model, rare = with_segments(model, book, _experience(over, model, rough), rough)
+            model, rare = with_segments(model, book, _experience(over, model, rough, alike), rough)
             if not (model.time.calendar.segments or model.contract.rare_levels.any()):
-                fit = _maximise(over, model, rough, _FINE, starts_near=True)
-                return FittedModel(model, fit, _experience(over, model, fit), rare, notes)
-    starts_near = sample is not None and not model.time.calendar.segments
+                fit = _maximise(over, model, rough, tolerance, starts_near=True)
+                return FittedModel(
+                    model, fit, _experience(over, model, fit, alike).contracts, rare, notes
+                )
     with _laid_out(book, basis, model, nodes) as over:
-        fit = _maximise(over, model, rough, _FINE, starts_near)
-        return FittedModel(model, fit, _experience(over, model, fit), rare, notes)
+        fit = _maximise(over, model, rough, tolerance, starts_near=sample is not None)
+        return FittedModel(model, fit, _experience(over, model, fit, alike).contracts, rare, notes)
 
 
 def _first_sample(book: Book) -> Flags | None:
@@ -93,13 +101,14 @@ def _laid_out(
     """The `History` of each fleet of the chosen vehicles, held by the pool."""
     shards, past = fleets(book, model, chosen), Calendar.past(book, model)
     prepare = likelihood.History.for_fit
-    with basis.pool.hold(shards, prepare, model, past, basis.delay, nodes) as over:
+    with basis.pool.hold(shards, on_fleet, prepare, model, past, basis.delay, nodes) as over:
+        shards.clear()  # They hold the whole book's design.
         yield over
 
 
-def _experience(over: Shards, model: ClaimModel, fit: Fit) -> pd.DataFrame:
-    parts = over(fleet_experience, model.layout().parameters(fit.values))
-    return pd.concat(parts, ignore_index=True)
+def _experience(over: Shards, model: ClaimModel, fit: Fit, alike: Ints) -> Experience:
+    parts = over(fleet_experience, model.layout().parameters(fit.values), alike)
+    return Experience(*(pd.concat(each, ignore_index=True) for each in zip(*parts, strict=True)))
 
 
 def _maximise(

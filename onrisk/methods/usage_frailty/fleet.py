@@ -1,6 +1,9 @@
 """A book's warranties cut into shards of whole vehicles, and laid out on grids of pace."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +17,7 @@ from onrisk.book.cover import Cover
 from onrisk.book.known import Book
 from onrisk.book.schemas import WARRANTY
 from onrisk.methods.usage_frailty.model import ClaimModel
+from onrisk.pool import Result
 from onrisk.stats.paths import Paths
 from onrisk.stats.sparse_rows import CompactRows
 
@@ -55,13 +59,23 @@ class Fleet:
         return bool((self.cover.latest_end > self.today).any())
 
 
-def fleets(book: Book, model: ClaimModel, chosen: Flags | None = None) -> list[Fleet]:
+#: Cuts a fleet out of the book when it is called, so that the fleets are never all in memory.
+LazyFleet = Callable[[], Fleet]
+
+
+def on_fleet(fleet: LazyFleet, function: Callable[..., Result], *arguments: Any) -> Result:
+    """For a pool, which is given lazy fleets and a function of a fleet."""
+    return function(fleet(), *arguments)
+
+
+def fleets(book: Book, model: ClaimModel, chosen: Flags | None = None) -> list[LazyFleet]:
     """Shards of a fixed size, in order of product, so that each bears on few of the values.
 
     They hold all the vehicles that have a warranty, or the `chosen` among them.
     """
     contracts, rows, vehicles = book.contracts, book.warranties, Vehicles.of(book)
     vehicle, origin = contracts["vehicle"].to_numpy(), book.term_origin
+    today = contracts["valuation_age"].to_numpy()
     is_claimed = (book.claims["kind"] == WARRANTY).to_numpy()
     if chosen is not None:
         rows = rows[chosen[vehicle[rows]]]
@@ -102,7 +116,7 @@ def fleets(book: Book, model: ClaimModel, chosen: Flags | None = None) -> list[F
             product[own],
             classes[own],
             powertrain,
-            contracts["valuation_age"].to_numpy()[own],
+            today[own],
             origin[own],
             _cover(book, own, powertrain),
             CompactRows.of(matrix[places]),
@@ -112,9 +126,8 @@ def fleets(book: Book, model: ClaimModel, chosen: Flags | None = None) -> list[F
         )
 
     count = int(shard.max()) + 1
-    return list(
-        map(fleet, members(shard[vehicle[rows]], count), members(shard[vehicle[claimant]], count))
-    )
+    shards = members(shard[vehicle[rows]], count), members(shard[vehicle[claimant]], count)
+    return [partial(fleet, *own) for own in zip(*shards, strict=True)]
 
 
 def live_vehicles(book: Book) -> Flags:

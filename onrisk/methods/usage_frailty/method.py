@@ -18,7 +18,7 @@ from onrisk.forecast.shape import Forecast, Risk
 from onrisk.methods.base import Method
 from onrisk.methods.usage_frailty.baseline import fleet_baseline
 from onrisk.methods.usage_frailty.fitting import fit_model
-from onrisk.methods.usage_frailty.fleet import Fleet, fleets, live_vehicles
+from onrisk.methods.usage_frailty.fleet import LazyFleet, fleets, live_vehicles, on_fleet
 from onrisk.methods.usage_frailty.forecast import (
     FleetFuture,
     Outlook,
@@ -98,7 +98,9 @@ class UsageFrailty(Method):
 
     def forecast(self, book: Book, basis: Basis, usage_scale: float = 1.0) -> Forecast:
         outlook = self._outlook(book, basis, usage_scale)
-        parts = basis.pool.map(forecast_fleet, self._fleets(book, outlook.wants_past), outlook)
+        shards = self._fleets(book, with_ended=outlook.wants_past)
+        parts = basis.pool.map(on_fleet, shards, forecast_fleet, outlook)
+        del shards  # They hold the whole book's design.
         futures, pasts = ([part[side] for part in parts if part[side]] for side in (0, 1))
         cells = _in_order([future.cells for future in futures] or [_no_cells()])
         forecast = Forecast(
@@ -121,12 +123,12 @@ class UsageFrailty(Method):
         shards = self._fleets(book, with_ended=True)
         plain = self.model.layout().parameters(self.model.without_segments(self.values))
         outlook = self._outlook(book, basis, 1.0)
-        cells = _in_order(basis.pool.map(fleet_baseline, shards, outlook, plain))
+        cells = _in_order(basis.pool.map(on_fleet, shards, fleet_baseline, outlook, plain))
         balance = cells["fitted_claims"].sum() / cells["claims"].sum()
         cells[["claims", "cost"]] *= balance
         return to_six_digits(cells)
 
-    def _fleets(self, book: Book, with_ended: bool) -> list[Fleet]:
+    def _fleets(self, book: Book, with_ended: bool) -> list[LazyFleet]:
         """Vehicles whose cover has ended are kept apart, since they need far less work."""
         is_live = live_vehicles(book)
         ended = fleets(book, self.model, ~is_live) if with_ended else []
@@ -201,4 +203,10 @@ def _no_cells() -> pd.DataFrame:
 
 
 def _in_order(frames: list[pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat(frames).sort_values("contract", kind="stable", ignore_index=True)
+    """Sorted by contract a column at a time, which needs far less memory than a sort of a frame."""
+
+    def joined(name: str) -> Floats:
+        return np.concatenate([frame[name].to_numpy() for frame in frames])
+
+    order = np.argsort(joined("contract"), kind="stable")
+    return pd.DataFrame({name: joined(name)[order] for name in frames[0].columns}, copy=False)

@@ -98,7 +98,7 @@ def odd_vintages(book: Book, model: ClaimModel, fit: Fit) -> list[str]:
 
 
 def cautions(book: Book, experience: pd.DataFrame, fit: Fit) -> list[str]:
-    """Where claims are too few for the fit to rest on. `experience` is from `fleet_experience`."""
+    """Where claims are too few for the fit to rest on. `experience` is by contract."""
     classes = book.rating_classes
     product, kinds = classes.of_contract[experience["contract"]], book.products["kind"].to_numpy()
     totals = experience[["years", "actual", "expected"]].astype(float).groupby(product).sum()

@@ -112,7 +112,7 @@ def maximise(
     It stops when another round would move the values by less than √`tolerance` standard errors,
     all told. If the rounds run out first, the fit is not `settled`. `start` is some values, or an
     earlier fit, whose terms are matched by name. If it `starts_near` the maximum, the information
-    there serves throughout, unless some value then moves further than the longest step.
+    there serves throughout.
     """
     priors = [prior for term in terms for prior in term.priors]
     blocks = (sparse.csr_array(np.hstack([each.root for each in term.priors])) for term in terms)
@@ -124,10 +124,10 @@ def maximise(
         return _Point(at, *likelihood(centre + offset + root @ at))
 
     point, converged, informed_at = evaluate(coefficients), False, np.full(len(offset), np.inf)
-    reach = _LONGEST_STEP if starts_near else min(_SLIGHT_STEP, tolerance)
+    reach = np.inf if starts_near else min(_SLIGHT_STEP, tolerance)
     for attempt in range(_ROUNDS):
         fitted = offset + root @ point.at
-        if np.abs(fitted - informed_at).max() > reach:
+        if not attempt or np.abs(fitted - informed_at).max() > reach:
             hessian, informed_at = information(centre + fitted), fitted
         curvature, pull = root.T @ hessian @ root, point.gradient + hessian @ fitted
         factor = _covariance_factor(curvature, _variances(priors, sds))

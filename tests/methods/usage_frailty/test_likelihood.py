@@ -19,7 +19,7 @@ def histories(book):
     basis = Basis(book, SETTINGS)
     model = ClaimModel.of(book, basis.usage, basis.severity)
     shards, past = fleets(book, model), Calendar.past(book, model)
-    return model, basis, [History.for_fit(fleet, model, past, basis.delay, 13) for fleet in shards]
+    return model, basis, [History.for_fit(cut(), model, past, basis.delay, 13) for cut in shards]
 
 
 @cache
