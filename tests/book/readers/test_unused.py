@@ -67,6 +67,7 @@ MATTERS = {
     "a second term": ("contracts", lambda c: pick(c, [12, 24]), "base_months ="),
     "a mark": ("claims", lambda c: pick(c, ["", "x"], [0.95, 0.05]), "claim_type ="),
     "known words": ("claims", lambda c: pick(c, ["Warranty", "Goodwill"]), "holds 'Goodwill'"),
+    "guessed words": ("claims", lambda c: pick(c, ["payé", "refusé"]), 'denied = ["refusé"]'),
     "gross": ("claims", lambda c: (c.amount * 2.5).round(2), 'instead, put amount = "Sarake"'),
     "a reserve": ("claims", lambda c: some(c.amount * 0 + other_money(c), 0.1), '["amount", "S'),
     "labour": ("claims", other_money, 'amount = ["amount", "Sarake"]'),

@@ -32,7 +32,7 @@ class ClaimColumn(UnusedColumn):
         is_read = column.name in self.read
         own = self.evidence.column(column.name).drop_null().unique().to_pylist() if is_read else ()
         is_told = telling_words(column, own) or self._restates_what_is_read()
-        return None if is_told else self._mapping(column.name)
+        return None if is_told else super()._to_read_as(column)
 
     def _as_date(self, gaps: Floats) -> Iterator[str]:
         delays = gaps[~np.isnan(gaps)]

@@ -1,16 +1,18 @@
 """The reasons to think that an unread column matters, whichever table it is in."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
 from onrisk.arrays import Floats
 from onrisk.book.readers.cells import count, fold, quoted, shown
+from onrisk.book.readers.headers import key
 from onrisk.book.readers.omissions import WITHOUT
 from onrisk.book.readers.shapes import FEW_WORDS
 from onrisk.book.readers.units import USAGE_UNITS, currencies_of, unit_of
 from onrisk.book.readers.unused.evidence import MATERIAL, Evidence
-from onrisk.book.readers.vocabulary import telling_words
+from onrisk.book.readers.vocabulary import guess_meaning, meanings, telling_words
 from onrisk.errors import listed
 from onrisk.tables import Column
 
@@ -56,7 +58,12 @@ class UnusedColumn:
 
     def _to_read_as(self, column: Column) -> str | None:
         """The remedy for a column that has another's words, or None if they add nothing."""
-        return self._mapping(column.name)
+        known, guessed = meanings(column, {}), defaultdict(list)
+        for word in (word for word in self._words if key(word) not in known):
+            guessed[guess_meaning(column, word)].append(word)
+        lines = [f"{choice} = {quoted(words)}" for choice, words in guessed.items() if choice]
+        values = f" Then put {listed(lines)} under [values.{self.table.name}.{column.name}]."
+        return self._mapping(column.name) + (values if lines else "")
 
     def _as_usual_header(self) -> Iterator[str]:
         suggested = self.evidence.wanted.suggest([self.header])

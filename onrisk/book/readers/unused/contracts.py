@@ -68,7 +68,7 @@ class ContractColumn(TermsColumn):
             return None
         # A contract's standing, such as Active or Cancelled, is no transaction.
         opens = any(guess_meaning(column, word) == "new" for word in self._words)
-        return self._mapping(column.name) if opens else _UNDATED
+        return super()._to_read_as(column) if opens else _UNDATED
 
     def _to_read_money(self, numbers: Floats) -> str:
         if is_larger(numbers, self.evidence.sampled_numbers("premium")):
