@@ -103,10 +103,18 @@ def _could_be_money(values: Floats, amount: Floats) -> bool:
     # Nearly in proportion, it may be the same money in another currency, or a tax on it.
     if _correlation(values, amount) > 0.95:
         return True
-    is_year_or_id = np.all(values % 1 == 0) and len(sizes) == len(values) > 2
-    is_year_or_id &= sizes.max() < 1.05 * sizes.min() or np.all(np.diff(values) > 0)
     ratio = np.median(sizes) / np.median(usual)
-    return bool(1 / _WIDEST_RATIO <= ratio <= _WIDEST_RATIO and not is_year_or_id)
+    return bool(1 / _WIDEST_RATIO <= ratio <= _WIDEST_RATIO and not _is_year_or_id(values))
+
+
+def _is_year_or_id(values: Floats) -> bool:
+    """Whole numbers that hardly vary, that rise down the file, or that number the rows."""
+    if len(values) < 3 or np.any(values % 1):
+        return False
+    numbers_rows = len(np.unique(values)) == len(values) > np.ptp(values) / 2
+    return bool(
+        values.max() < 1.05 * values.min() or np.mean(np.diff(values) > 0) > 0.9 or numbers_rows
+    )
 
 
 def _correlation(values: Floats, amount: Floats) -> float:

@@ -102,6 +102,7 @@ HARMLESS = {
     "the year": ("claims", lambda c: c.loss_date.dt.year),
     "labour hours": ("claims", lambda c: (other_money(c) / 100).round(1)),
     "invoice numbers": ("claims", lambda c: np.arange(len(c)) + 1000),
+    "row numbers": ("claims", lambda c: np.random.default_rng(1).permutation(len(c))),
     "remarks": ("claims", lambda c: "työ " + c.claim_id),
     "a copy": ("claims", lambda c: c.amount),
     "the export's date": ("claims", lambda c: pd.Timestamp("2024-01-15")),
