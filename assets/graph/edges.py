@@ -27,6 +27,8 @@ def constant_parents(name: str) -> set[str]:
     Dagster can judge staleness only along these edges. It cannot map a dynamic partition to those
     before it, nor make an edge depend on the settings.
     """
+    if name == PUBLICATION:
+        return {"report"}  # A backfill finds an asset's partitions by following these edges.
     steps = all_steps()
 
     def is_constant(read: Read) -> bool:
@@ -34,5 +36,5 @@ def constant_parents(name: str) -> set[str]:
         is_planned = not read.if_planned or source.when is always
         return read.when is always and read.quarters_back is None and is_planned
 
-    reads = filter(is_constant, steps[name].edges) if name in steps else ()
+    reads = filter(is_constant, steps[name].edges)
     return {steps[read.asset].checks or read.asset for read in reads}

@@ -9,7 +9,7 @@ from queue import SimpleQueue
 
 import dagster as dg
 
-from assets.graph.edges import constant_parents, upstream
+from assets.graph.edges import PUBLICATION, constant_parents, upstream
 from assets.graph.metadata import result_metadata
 from onrisk.quarters import Quarter
 from onrisk.settings.root import waivers_at
@@ -158,6 +158,14 @@ class Recording:
                 continue
             if self._recorded(partition) and (manifest := close.find(name, quarter)):
                 yield self._materialisation(partition, manifest)
+        will_publish = quarter == self.quarter and PUBLICATION in self.selected
+        if self._has_new_parent((PUBLICATION, quarter)) and not will_publish:
+            report, published = (
+                close.find("report", quarter),
+                read_publication(close.store, quarter),
+            )
+            if report and published and published.manifests.get(report.address) == report.id:
+                yield dg.AssetMaterialization(self.names.key(PUBLICATION), partition=str(quarter))
 
     def _materialisation(self, partition: Partition, manifest: Manifest) -> Event:
         name, quarter = partition

@@ -24,7 +24,7 @@ from dagster._daemon.sensor import execute_sensor_iteration
 from support import ROOT, add_settings, edit, figures, made, onrisk, replace_in, sign_as_it_stands
 
 from assets.catalogue import all_steps
-from assets.graph.edges import PUBLICATION
+from assets.graph.edges import PUBLICATION, constant_parents, upstream
 from assets.graph.nodes import SELECT_TAG
 from onrisk.errors import UsageError
 from onrisk.quarters import Quarter
@@ -168,6 +168,12 @@ def test_nothing_stays_stale_once_a_bad_file_is_put_back(reserved_book):
     (reserved_book / "claims.csv").write_bytes(sound)
     onrisk("run", reserved_book, "--select", "reserves")
     assert stale(reserved_book, "2023Q4") == []
+
+
+def test_a_backfill_from_the_sources_reaches_every_asset():
+    """Dagster follows only the edges that map partitions."""
+    assets = [PUBLICATION, *(name for name, step in all_steps().items() if not step.checks)]
+    assert [name for name in assets if upstream(name) and not constant_parents(name)] == []
 
 
 def test_no_private_name_of_dagster_is_used():
