@@ -127,7 +127,8 @@ def changed_events(store: Store, first: Publication, second: Publication) -> lis
 
 def changed_settings(old: Any, new: Any, key: str = "") -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict):
-        for name in sorted({*old, *new} - {EVENTS}):
+        # A store has one calendar, though its oldest releases do not state it.
+        for name in sorted({*old, *new} - {EVENTS, "calendar"}):
             yield from changed_settings(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
     elif old != new:
         yield f"{key}: {'unset' if old is None else old} -> {'unset' if new is None else new}"

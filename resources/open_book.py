@@ -13,7 +13,7 @@ import pyarrow as pa
 from onrisk import __version__
 from onrisk.book.settings_file import load_settings
 from onrisk.book.span import BookSpan
-from onrisk.errors import BookError, CannotFitError, OnriskError, StoreError
+from onrisk.errors import BookError, CannotFitError, OnriskError, StoreError, listed
 from onrisk.quarters import Quarter
 from onrisk.settings.root import waivers_at
 from resources.book_files import require_tables, take_snapshots
@@ -22,6 +22,7 @@ from resources.engine.cluster import open_workers
 from resources.engine.inputs import crash_of
 from resources.engine.progress import Progress
 from resources.engine.task import Catalogue
+from resources.store.calendar import require_signed_calendar, withdraw_other_calendars
 from resources.store.manifest import Manifest, address, now
 from resources.store.objects import Store
 from resources.store.publications import Publication, read_publication, write_publication
@@ -138,6 +139,7 @@ class OpenBook:
             manifests={at: manifest.id for at, manifest in close.closure(current).items()},
         )
         with close.store.lock("publish"):
+            require_signed_calendar(close.store, publication.year_end_month)
             before = read_publication(close.store, quarter)
             if before is not None and self._is_overtaken(before):
                 raise OnriskError(
@@ -149,6 +151,12 @@ class OpenBook:
                 or replace(before, published_at=publication.published_at) != publication
             ):
                 write_publication(close.store, publication)
+            if withdrawn := withdraw_other_calendars(close.store, publication.year_end_month):
+                logging.getLogger("onrisk").warning(
+                    "warning: The year end has changed, so the figures of %s are withdrawn. Run "
+                    "again any quarter that you need.",
+                    listed(map(str, withdrawn)),
+                )
             for damage in refresh_views(close.store):
                 logging.getLogger("onrisk").warning("warning: %s", damage)
         return publication
@@ -189,6 +197,7 @@ def open_book(
         with progress.during("copying the book's files"):
             snapshots = take_snapshots(book, store)
         settings = load_settings(store.folder(snapshots[address("snapshot_settings", None)]))
+        require_signed_calendar(store, settings.calendar.year_end_month)
         signed = partial(from_releases, store, snapshots)
         with (
             open_workers(settings.compute, store) as workers,

@@ -4,13 +4,14 @@ import io
 import subprocess
 import sys
 from contextlib import redirect_stderr, redirect_stdout
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 
-from onrisk.quarters import Quarter
+from onrisk.quarters import Quarter, month_end
 from onrisk.synthetic.book import simulate_book
+from onrisk.synthetic.designs import DATA_THROUGH
 from pipelines.cli import main
 from resources.software import SOFTWARE, keep_software
 from resources.store.objects import Store
@@ -55,6 +56,21 @@ def write_book(folder, contracts=1200, design="stable", seed=3):
     simulated.write(folder)
     add_settings(folder, "[methods]\ncompare = []\n[backtest]\nquarters = 1\nscenarios = 100")
     return folder
+
+
+def moved(simulated, months):
+    """A simulated book with every date, and its year end, some months later."""
+
+    def later(table):
+        dated = table.select_dtypes("datetime")
+        return table.assign(**{name: dated[name] + pd.DateOffset(months=months) for name in dated})
+
+    tables = {name: later(table) for name, table in simulated.tables.items()}
+    calendar = {
+        "calendar": {"year_end_month": (11 + months) % 12 + 1},
+        "data_through": month_end(DATA_THROUGH, months),
+    }
+    return replace(simulated, **tables, settings=simulated.settings | calendar)
 
 
 def add_settings(book, text):

@@ -72,7 +72,7 @@ CONTRACT_LIABILITIES = Table(
     (
         Column("contract_id", "id", "The contract."),
         Column("product", "id", "Its product."),
-        Column("policy_year", "integer", "The year of its sale."),
+        Column("policy_year", "integer", "The financial year of its sale."),
         Column("in_force", "boolean", "Whether it is uncancelled and has time left."),
         Column("long_duration", "boolean", "Whether it runs 13 months or more from its sale."),
         *_AMOUNTS,

@@ -1,5 +1,5 @@
 description: >
-  One warranty in one calendar quarter, past or future, in which it may be on risk, in order of
+  One warranty in one quarter, past or future, in which it may be on risk, in order of
   both. Time on risk is the mean over the vehicle's equally likely paths of usage.
 columns:
   contract: {type: integer, required: true, description: Its row of `known_contracts`.}

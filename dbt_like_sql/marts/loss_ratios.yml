@@ -5,7 +5,7 @@ unique: [by, segment, sale_year]
 columns:
   by: {type: text, required: true, description: "`product`, or a column of `reporting.by`."}
   segment: {type: id, required: true, description: "Its value, `blank`, or `ALL`."}
-  sale_year: {type: text, required: true, description: "The year of sale, or `ALL`."}
+  sale_year: {type: text, required: true, description: "The financial year of sale, or `ALL`."}
   contracts: {type: integer, required: true, description: Contracts sold.}
   net_written: {type: money, description: Premium less refunds to date.}
   earned_premium: {type: money, description: The part of it that is earned.}

@@ -145,8 +145,7 @@ class Book:
     @property
     def policy_years(self) -> pd.Series:
         """The financial year in which each contract was sold."""
-        sold = self.contracts["sale_date"].dt
-        return sold.year + (sold.month > self.quarter.year_end.month)
+        return financial_years(self.contracts["sale_date"], self.quarter)
 
     @property
     def years_left(self) -> Floats:
@@ -187,6 +186,11 @@ class Book:
         valued = self.valuation_date
         ends = [month_end(valued, 3 * step) for step in range(first, last + 1)]
         return np.array([(end - valued).days for end in ends]) / DAYS_A_YEAR
+
+
+def financial_years(days: pd.Series, quarter: Quarter) -> pd.Series:
+    """The financial year in which each day falls, in the calendar of a quarter."""
+    return days.dt.year + (days.dt.month > quarter.year_end.month)
 
 
 def to_frame(table: pa.Table) -> pd.DataFrame:

@@ -44,7 +44,8 @@ def load_book(folder: Path | str, quarter: Quarter | str, settings: Settings | N
 
     Args:
         folder: Holds the book's tables, in any form that a close reads.
-        quarter: The valuation quarter, such as "2023Q4". Rows not known by its end are hidden.
+        quarter: The valuation quarter, such as "2023Q4", in the calendar of the settings. Rows not
+            known by its end are hidden.
         settings: By default, those in the folder's `onrisk.toml`.
 
     Returns:
@@ -114,7 +115,7 @@ def book_from_frames(
     """Clean a book that is held in frames, as `load_book` cleans files.
 
     Args:
-        quarter: The valuation quarter, such as "2023Q4".
+        quarter: The valuation quarter, such as "2023Q4", in the calendar of the settings.
         settings: They name the rating factors, the unit of usage and any headers of your own.
         products, contracts, claims, odometer: The tables, with the columns of the files. With no
             `products`, the contracts carry their own terms.

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from onrisk.arrays import Flags, Floats, Ints, divide, sum_by
-from onrisk.book.known import to_frame
+from onrisk.book.known import financial_years, to_frame
 from onrisk.book.schemas import WARRANTY
 from onrisk.controls.anomaly import Anomaly, files_of
 from onrisk.controls.explanations import is_declared
@@ -52,11 +52,12 @@ def claims_implied(extract: Extract, segment: Ints) -> Floats:
 def _segments_without_claims(extract: Extract) -> Iterator[Anomaly]:
     """A product, a file of contracts, a year of sale or a level of a factor has hardly a claim."""
     contracts, claims = extract.contracts, extract.claims
+    sale_years = financial_years(extract.terms["sale_date"], extract.quarter)
     columns = {
         "product": pd.Categorical.from_codes(contracts["product"], extract.products["product"]),
         "file": contracts["file"].array,
         # The latest years are taken together, since young contracts may rightly be quiet.
-        "year of sale": np.minimum(extract.terms["sale_date"].dt.year, extract.months[-1].year - 2),
+        "year of sale": np.minimum(sale_years, extract.quarter.year - 2),
         **{name: values.array for name, values in extract.segments.items()},
     }
     for name, values in columns.items():

@@ -8,7 +8,7 @@ import pandas as pd
 
 from onrisk.arrays import Floats
 from onrisk.errors import CannotFitError
-from onrisk.quarters import Quarter
+from onrisk.quarters import DECEMBER, Quarter, month_name
 from onrisk.report.palette import ACCENT, OTHERS, PRODUCTS
 from onrisk.report.wording import rounded
 from onrisk.settings.root import Settings
@@ -80,6 +80,12 @@ class Pack:
     def lines(self) -> list[str]:
         """The rows of a table by product. A book of one product has only its total."""
         return [*self.products, WHOLE_BOOK] if len(self.products) > 1 else [WHOLE_BOOK]
+
+    @property
+    def year_end(self) -> str | None:
+        """The month in which the financial year ends, unless that goes without saying."""
+        month = self.quarter.year_end.month
+        return None if month == DECEMBER else month_name(month)
 
     @property
     def is_overridden(self) -> bool:

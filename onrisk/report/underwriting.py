@@ -82,6 +82,11 @@ def loss_ratios(pack: Pack) -> Exhibit:
         remarks.append(
             "The earned ratio of a young year misleads when claims come late in the term."
         )
+    if pack.year_end:
+        remarks.append(
+            f"A year of sale is a financial year: {pack.quarter.year} is the twelve months to "
+            f"{pack.year_end} {pack.quarter.year}."
+        )
     if is_ratio and (unpriced := years.loc[WHOLE_BOOK, "unpriced_contracts"]):
         remarks.append(f"The ratios leave out {counted(unpriced, 'contract')} with no premium.")
     return Exhibit(

@@ -28,10 +28,11 @@ Words = Annotated[list[str], BeforeValidator(_as_words)]
 class CalendarSettings(Section):
     year_end_month: int = Field(
         12,
-        ge=12,
+        ge=1,
         le=12,
         strict=True,
-        description="The month in which the financial year ends.",
+        description="The month in which the financial year ends. A quarter is named by the year of "
+        "that end: with 1, `2024Q4` ends on 31 January 2024.",
     )
 
 

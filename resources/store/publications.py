@@ -78,6 +78,11 @@ def write_publication(store: Store, publication: Publication) -> None:
     write_atomically(_path(store, publication.valued), encode(asdict(publication)))
 
 
+def withdraw_publication(store: Store, quarter: Quarter) -> None:
+    """The quarter is no longer closed. Its results stay in the store until it is cleaned."""
+    _path(store, quarter).unlink()
+
+
 def published_quarters(store: Store) -> list[Quarter]:
     return sorted(Quarter.parse(path.stem) for path in store.root.glob("quarters/????Q?.json"))
 
