@@ -71,9 +71,9 @@ class Risk:
 
         `loadings` have a row for each product, or for each of fewer rating classes.
         """
-        rows, classes = np.arange(len(book.products)), None
-        if len(loadings) < len(rows):
-            rows, classes = book.rating_classes.leaders, book.rating_classes.of_product
+        by_class = len(loadings) < len(book.products)
+        rows = book.rating_classes.leaders if by_class else slice(None)
+        classes = book.rating_classes.of_product if by_class else None
         own = np.repeat(severity.loadings[rows, None, :], book.future_quarters, axis=1)
         joined = rounded(np.concatenate([loadings, own], axis=2), THREE_DIGITS)
         residuals, with_trend = severity.residuals, severity.trend_loadings

@@ -124,14 +124,17 @@ def compacted(costs: Floats) -> Floats:
 def stray_means(scenarios: pd.DataFrame, best_estimates: pd.Series) -> pd.Series:
     """The mean present values that miss their product's best estimate by more than chance.
 
-    That takes 5 standard errors and 1%. It happens when a method's errors are so wide that its mean
-    rests on outcomes too rare to be drawn. Scenarios with no claim at all show nothing either way.
+    That takes 5 standard errors, 1% of the product and 0.1% of the book. It happens when a method's
+    errors are so wide that its mean rests on outcomes too rare to be drawn. Scenarios with no claim
+    at all show nothing either way.
     """
     outcome = scenarios.groupby("product")["present_value"]
     mean, best = outcome.mean().align(best_estimates, join="left")
     # A sample that misses a small product's few large claims understates its spread as well.
     gap, error = (mean - best).abs(), outcome.sem() * (best / mean).clip(1, 3)
-    return mean[(gap > 5 * error) & (gap > 0.01 * best) & (mean > 0)]
+    return mean[
+        (gap > 5 * error) & (gap > (0.01 * best).clip(lower=0.001 * best.max())) & (mean > 0)
+    ]
 
 
 def tail_measures(outcomes: Floats, level: float) -> tuple[float, float]:

@@ -129,9 +129,11 @@ class AgeSlopes:
         return self._entries(segments, age)[0].reshape(-1, len(_SHAPES))
 
     def _entries(self, segments: Ints, age: Floats) -> tuple[Floats, Ints, Ints]:
-        scaled = (np.array([np.log1p(each), each]) for each in (age, self.oldest, self.mean_age))
+        ages, oldest, pivots = (
+            np.array([np.log1p(each), each]) for each in (age, self.oldest, self.mean_age)
+        )
         reaches = np.array([reach for _, _, reach in _SHAPES.values()])
-        return _slope_entries(np.ascontiguousarray(segments), *scaled, reaches)
+        return _slope_entries(np.ascontiguousarray(segments), ages, oldest, pivots, reaches)
 
 
 @compiled
