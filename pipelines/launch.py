@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 def close_quarter(book: OpenBook, quarter: Quarter, select: str | None = None) -> None:
     """Launch the steps that are out of date. With none, Dagster is not even imported."""
     close = book.close
-    planned = close.graph.plan(select)
+    planned = close.graph.at(quarter).plan(select)
     is_behind = behind_marker(close.store, quarter).exists()
     if due := planned if is_behind else book.unpublished(quarter, planned):
         with close.progress.during(f"closing {quarter}"):

@@ -6,8 +6,9 @@ from typing import Any
 import pyarrow.compute as pc
 
 from onrisk.book.events import describe_event
+from onrisk.book.settings_file import validate_settings
 from onrisk.errors import UsageError
-from onrisk.settings.experience import EventSettings
+from onrisk.settings.history import known_events
 from pipelines.terminal import print_table
 from resources.row_places import row_places
 from resources.store.manifest import EXTRACTS, Manifest
@@ -55,10 +56,10 @@ def declared_events(store: Store, publication: Publication) -> list[str]:
     if "events" in publication.tables:
         rows = read_arrow(store, publication.require(store, "events")).to_pylist()
         fitted = {row["event"]: row["factor"] for row in rows if row["source"] == "fitted"}
-    return [
-        describe_event(EventSettings.model_validate(event), fitted.get(number))
-        for number, event in enumerate(publication.settings.get("events", []), start=1)
-    ]
+    events = known_events(
+        validate_settings(publication.settings), publication.valued
+    )
+    return [describe_event(event, fitted.get(number)) for number, event in events.items()]
 
 
 def print_contract(store: Store, publication: Publication, contract_id: str) -> None:

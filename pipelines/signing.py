@@ -5,6 +5,7 @@ from pathlib import Path
 
 from onrisk.errors import StoreError
 from onrisk.quarters import Quarter
+from pipelines.restating import restating_warnings
 from resources.engine.versions import library_versions
 from resources.open_book import OpenBook
 from resources.software import SOFTWARE, keep_software
@@ -31,7 +32,7 @@ def sign_off(book: OpenBook, quarter: Quarter, by: str, comment: str) -> Release
     book.require_all(quarter, [])
     # A step that crashed stands as it was published. It is for `run` to try it again.
     close.results.accept_faults = True
-    planned = close.graph.plan()
+    planned = close.graph.at(quarter).plan()
     if due := book.unpublished(quarter, planned):
         named = ", ".join(due[:NAMED]) + (f" and {len(due) - NAMED} more" if due[NAMED:] else "")
         raise StoreError(
@@ -44,6 +45,7 @@ def sign_off(book: OpenBook, quarter: Quarter, by: str, comment: str) -> Release
     publication = book.publish(quarter, planned)
     findings = book.table("findings", quarter).to_pylist()
     warnings = [each["message"] for each in findings if each["level"] == "warning"]
+    warnings += restating_warnings(book, quarter)
     with store.lock("publish"):
         number = 1
         if signed := release_ids(store, quarter):

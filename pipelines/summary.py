@@ -7,6 +7,7 @@ from typing import Any
 
 from onrisk.quarters import Quarter
 from onrisk.settings.root import waivers_at
+from pipelines.restating import restating_warnings
 from pipelines.terminal import print_table, say
 from resources.open_book import OpenBook
 from resources.verdicts import check_warnings, describe_fault
@@ -50,6 +51,7 @@ class Summary:
                 say(f"The reserve above is not published: {self._quarter} was not closed.")
             return
         self._say_findings()
+        say(*(f"warning: {each}" for each in restating_warnings(self._book, self._quarter)))
         if self._table == "reserves":
             _say_alerts(self._book, self._quarter)
         if not self._is_printed:
@@ -58,7 +60,7 @@ class Summary:
     def _print_when_checked(self) -> None:
         book, quarter = self._book, self._quarter
         graph, ended = book.close.graph, book.close.results
-        needed = graph.steps_for(["reserves"])
+        needed = graph.at(quarter).steps_for(["reserves"])
         while self._table == "reserves" and not self._has_ended.wait(_POLL_SECONDS):
             if all(graph.address(name, quarter) in ended for name in needed):
                 is_made = ended[graph.address("reserves", quarter)].refusal is None
@@ -79,7 +81,7 @@ def findings_of(
 ) -> list[str]:
     """The notes of all that an asset is made from, and then every warning, as lines to print."""
     close, waivers = book.close, waivers_at(book.close.settings, quarter)
-    behind = set(close.graph.steps_for([asset]))
+    behind = set(close.graph.at(quarter).steps_for([asset]))
     found = {name: made for name in among or close.steps if (made := close.find(name, quarter))}
     notes = [note for name, made in found.items() if name in behind for note in made.notes]
     warnings = []

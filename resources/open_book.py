@@ -87,7 +87,7 @@ class OpenBook:
     def start(self, quarter: Quarter, assets: Collection[str]) -> dict[str, Future[Manifest]]:
         """Begin on some assets, the most urgent first. Gives their futures, as `Close.start`."""
         check_waivers(self.close.steps, self.close.settings, quarter)
-        graph = self.close.graph
+        graph = self.close.graph.at(quarter)
         urgent = [graph.steps_for([name]) for name in _URGENT if name in assets]
         return self.close.start(quarter, self.first_checks(), *urgent, assets)
 
@@ -99,7 +99,7 @@ class OpenBook:
     def require_all(self, quarter: Quarter, assets: Collection[str]) -> None:
         """Wait for the book and the assets. Stop if one is missing, or a blocking check fails."""
         check_waivers(self.close.steps, self.close.settings, quarter)
-        needed = self.close.graph.steps_for(["book", *assets])
+        needed = self.close.graph.at(quarter).steps_for(["book", *assets])
         wanted = [name for name in needed if name in assets or self.close.steps[name].blocks]
         if not all(self.close.find(name, quarter) for name in wanted):
             self.start(quarter, wanted)

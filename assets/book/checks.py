@@ -13,6 +13,7 @@ from onrisk.book.known import positions
 from onrisk.book.rejections import OUTSIDE_COVER
 from onrisk.book.span import BookSpan
 from onrisk.errors import CannotFitError, listed
+from onrisk.settings.history import known_events
 from onrisk.settings.root import all_waivers, carried_columns
 from resources.engine.inputs import BOOK_TABLES, Inputs
 from resources.engine.steps import Finding, check, step
@@ -134,7 +135,10 @@ def book(inputs: Inputs) -> dict[str, bytes]:
         "factors": inputs.settings.factors,
         "segments": carried_columns(inputs.settings),
         "claims_from": str(inputs.settings.claims_from),
-        "events": [event.model_dump(mode="json") for event in inputs.settings.events],
+        "events": {
+            number: event.model_dump(mode="json", exclude={"known_from"})
+            for number, event in known_events(inputs.settings, inputs.quarter).items()
+        },
         **{name: inputs.manifest(f"known_{name}").content for name in BOOK_TABLES},
     }
     return {"book.json": encode(contents)}

@@ -8,6 +8,7 @@ from onrisk.book.known import factor_frame
 from onrisk.book.lexis import LEXIS_COLUMNS
 from onrisk.book.span import BookSpan
 from onrisk.errors import did_you_mean, listed
+from onrisk.settings.history import known_events
 from onrisk.settings.root import carried_columns
 from resources.engine.inputs import Inputs
 from resources.engine.steps import Finding, check
@@ -130,7 +131,8 @@ def _early_claims(inputs: Inputs) -> Iterator[tuple[EarlyClaims, str, bool]]:
         days = claims["loss_date"].dt.date
         one_batch = days.min() == days.max() < inputs.quarter.first_day
         since = max(first_sale, stated or first_sale)
-        is_declared = any(early.follow_from(each, since, days) for each in inputs.settings.events)
+        events = known_events(inputs.settings, inputs.quarter).values()
+        is_declared = any(early.follow_from(each, since, days) for each in events)
         is_explained = vouched_for or one_batch or is_declared
         yield early, message, early.are_missing and not is_explained
 

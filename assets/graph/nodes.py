@@ -42,7 +42,7 @@ def close_assets(names: Namespace) -> dg.AssetsDefinition:
         selected = {key.path[-1] for key in context.selected_asset_keys}
         selected |= {key.name for key in context.selected_asset_check_keys}
         with working(names, context.op_execution_context) as book:
-            graph, publishes = book.close.graph, PUBLICATION in selected
+            graph, publishes = book.close.graph.at(quarter), PUBLICATION in selected
             planned = graph.plan(context.run.tags.get(SELECT_TAG)) if publishes else []
             wanted = [name for name in graph.steps if name in selected or name in planned]
             if "book_span" in selected:

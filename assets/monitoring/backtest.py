@@ -145,13 +145,16 @@ def _earlier_quarters(inputs: Inputs) -> list[Quarter]:
 
 
 def _trials(inputs: Inputs, only_selected: bool = False) -> Iterator[Trial]:
-    """Each method at each earlier quarter-end that had a book, one in memory at a time."""
-    today, delay, settings = inputs.book(), inputs.model("fit_delay"), inputs.settings
+    """Each method at each earlier quarter-end that had a book, under the settings of that time.
+
+    Only one is in memory at once.
+    """
+    today, delay = inputs.book(), inputs.model("fit_delay")
     for quarter in _earlier_quarters(inputs):
         then = inputs.at(quarter)
         if then.manifest("book").refusal:
             continue
-        runoff = Runoff.between(then.book(), today, delay)
+        runoff, settings = Runoff.between(then.book(), today, delay), then.settings
         methods = compared_methods(runoff.book.products, settings)
         if only_selected:
             methods = sorted({*selected_methods(runoff.book.products, settings).values()})

@@ -7,6 +7,7 @@ import pandas as pd
 from assets.columns import METHOD
 from assets.reads import selected
 from onrisk.book.events import describe_where
+from onrisk.settings.history import known_events
 from onrisk.tables import Column, Table
 from onrisk.valuation.events import event_rows
 from resources.engine.inputs import Inputs
@@ -52,7 +53,7 @@ def events_are_allowed_for(inputs: Inputs) -> list[Finding]:
 
 
 def _rows(inputs: Inputs) -> Iterator[dict[str, object]]:
-    if not inputs.settings.events:
+    if not known_events(inputs.settings, inputs.quarter):
         return
     for method, own in inputs.table("product_methods").groupby("method"):
         forecast = inputs.model(f"forecast_{method}")

@@ -9,6 +9,7 @@ from onrisk.blas import one_blas_thread
 from onrisk.book.known import Book
 from onrisk.book.sample import Sample
 from onrisk.pool import Pool
+from onrisk.settings.history import as_of
 from onrisk.settings.root import Settings
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ class Basis:
         self, book: Book, settings: Settings, pool: Pool | None = None, sample: Sample | None = None
     ) -> None:
         self._book = book
-        self._settings = settings
+        self._settings = as_of(settings, book.quarter)
         self._sample = sample
         self.pool = pool or Pool()
 

@@ -18,6 +18,7 @@ from onrisk.book.lexis import months_after
 from onrisk.book.rating_classes import RatingClasses
 from onrisk.book.schemas import WARRANTY
 from onrisk.quarters import DAYS_A_YEAR, Quarter, month_end
+from onrisk.settings.history import known_events
 from onrisk.settings.root import Settings, carried_columns
 
 
@@ -64,7 +65,7 @@ class Book:
         segments = book.factors.assign(product=book.contracts["product"])
         events = (
             place_event(number, declared, segments, quarter.last_day)
-            for number, declared in enumerate(settings.events, start=1)
+            for number, declared in known_events(settings, quarter).items()
         )
         return replace(
             book,

@@ -15,6 +15,8 @@ from onrisk.book.readers.limits import MAX_SETTINGS_BYTES
 from onrisk.book.readers.vocabulary import value_problems
 from onrisk.book.schemas import CONTRACTS, INPUT_TABLES
 from onrisk.errors import BookError
+from onrisk.quarters import Quarter
+from onrisk.settings.history import DATED_SETTINGS, as_of, flattened
 from onrisk.settings.reading import SourceSettings
 from onrisk.settings.root import Settings, carried_columns
 
@@ -107,6 +109,7 @@ def validate_settings(values: dict[str, Any]) -> Settings:
         problems := _column_problems(settings)
         + _value_problems(settings)
         + _source_problems(settings)
+        + _change_problems(settings)
     ):
         raise BookError(*problems)
     return settings
@@ -190,6 +193,34 @@ def _value_problems(settings: Settings) -> list[str]:
                 problems += (
                     f"{SETTINGS_FILE}: {p}" for p in value_problems(name, known[name], own)
                 )
+    return problems
+
+
+def _change_problems(settings: Settings) -> list[str]:
+    """Each change sets only what may be dated, sets it once, and leaves the settings valid."""
+    problems, seen = [], set()
+    for change in sorted(settings.changes, key=lambda change: change.start):
+        keys = [*change.unset, *(".".join(key) for key, _ in flattened(change.model_extra or {}))]
+        found = [] if keys else ["it changes nothing. Give the new values under its `reason`."]
+        for key in keys:
+            section = key.partition(".")[0]
+            if section not in Settings.model_fields:
+                found.append(_unknown(key, _keys(Settings)))
+            elif section not in DATED_SETTINGS:
+                hint = "give the event a `known_from`" if section == "events" else "set it there"
+                found.append(f"{key} cannot be dated. Move it out of the block, and {hint}.")
+            elif (change.start, key) in seen:
+                found.append(f"{key} is changed twice in that quarter. Keep one.")
+            seen.add((change.start, key))
+        if not (found or problems):
+            try:
+                as_of(settings, Quarter.parse(change.start))
+            except ValidationError as error:
+                found += map(_explain, error.errors())
+            except KeyError as error:
+                found.append(f"`unset` names {error}, which is not set. Correct it, or remove it.")
+        place = f"{SETTINGS_FILE}: in [[changes]] from {change.start}, "
+        problems += (place + each.removeprefix(f"{SETTINGS_FILE}: ") for each in found)
     return problems
 
 

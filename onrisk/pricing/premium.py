@@ -18,6 +18,7 @@ from onrisk.methods.exposure.on_risk import MONTH_POINTS, BookCurves, OnRisk, ea
 from onrisk.pricing.prospects import prospects
 from onrisk.pricing.repricing import reprice
 from onrisk.pricing.terms import LONGEST_MONTHS, SALES, Sales, Terms
+from onrisk.settings.history import as_of
 from onrisk.settings.root import Settings
 from onrisk.valuation.amounts import Discount
 
@@ -88,6 +89,7 @@ def quote(
     >>> round(price.summary["months_on_risk"])
     24
     """
+    settings = as_of(settings, book.quarter)
     sales, own = sales or Sales.of(), settings.exposure
     chosen = _experience_rows(book, like)
     book = with_factors(book, basis.severity.event_factors)

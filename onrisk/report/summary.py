@@ -19,6 +19,7 @@ from onrisk.report.wording import (
     signed,
     signed_percent,
 )
+from onrisk.settings.history import known_events
 from onrisk.tables import WHOLE_BOOK
 from onrisk.valuation.movement import OPENING
 
@@ -121,7 +122,12 @@ def attention(pack: Pack, faults: Sequence[str]) -> list[Item]:
     fitted = pack.table("events").groupby("event")["factor"].first().dropna()
     events = [
         Item("Event", describe_event(event, fitted.get(place)), "events")
-        for place, event in enumerate(pack.settings.events, start=1)
+        for place, event in known_events(pack.settings, pack.quarter).items()
+    ]
+    events += [
+        Item("Change", f"{change.reason} ({change.owner})", "settings")
+        for change in pack.settings.changes
+        if change.start == str(pack.quarter)
     ]
     findings = pack.table("findings")
     warnings = findings[findings["level"] == "warning"]

@@ -24,6 +24,9 @@ class EventSettings(Section):
     factor: float | None = Field(
         None, gt=0, le=1000, description="What it multiplies by. Unset: fitted to the claims."
     )
+    known_from: date | None = Field(
+        None, description="A valuation before this day knows nothing of it. Unset: all do."
+    )
     owner: str = Field(pattern=r"\S", description="Who answers for it.")
     reason: str = Field(pattern=r"\S", description="What happened, or will.")
 
@@ -32,6 +35,19 @@ class EventSettings(Section):
         if self.to is not None and self.to < self.start:
             raise ValueError(f"it ends on {self.to}, before it starts on {self.start}")
         return self
+
+
+class Change(Section):
+    """Its other keys are settings, nested as they are in the file."""
+
+    model_config = ConfigDict(serialize_by_alias=True, validate_by_name=True, extra="allow")
+
+    start: str = Field(
+        alias="from", pattern=r"^[12]\d{3}Q[1-4]$", description="The first quarter it applies to."
+    )
+    owner: str = Field(pattern=r"\S", description="Who answers for it.")
+    reason: str = Field(pattern=r"\S", description="Why the estimate changed.")
+    unset: list[str] = Field([], description="Dotted keys that go back to their defaults.")
 
 
 class Departure(Section):

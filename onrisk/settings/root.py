@@ -21,7 +21,7 @@ from onrisk.settings.close import (
 )
 from onrisk.settings.copula import CopulaSettings
 from onrisk.settings.expected_loss import ExpectedLossSettings
-from onrisk.settings.experience import ComponentSettings, Departure, EventSettings, Waiver
+from onrisk.settings.experience import Change, ComponentSettings, Departure, EventSettings, Waiver
 from onrisk.settings.exposure import ExposureSettings
 from onrisk.settings.liabilities import BonusSettings, LiabilitySettings
 from onrisk.settings.reading import ReadingSettings, SourceSettings
@@ -87,7 +87,13 @@ class Settings(Section):
     events: list[EventSettings] = Field(
         [],
         description="What the actuary knows and the data cannot say: an `[[events]]` block each, "
-        "with `from`, `to`, `affects`, `where`, `factor`, `owner` and `reason`.",
+        "with `from`, `to`, `affects`, `where`, `factor`, `known_from`, `owner` and `reason`.",
+    )
+    changes: list[Change] = Field(
+        [],
+        description="Settings that hold from a quarter on: a `[[changes]]` block each, with "
+        "`from`, `owner`, `reason` and the new values, such as `valuation.discount_rate = 0.04`. "
+        "Its `unset` lists keys that go back to their defaults.",
     )
     waivers: list[Waiver] = Field(
         [],

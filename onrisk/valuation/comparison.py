@@ -13,6 +13,7 @@ from onrisk.forecast.shape import Forecast
 from onrisk.methods.forecasting import forecast_of
 from onrisk.methods.sampling import as_compared, fit_method, panel_sample
 from onrisk.methods.selection import compared_methods, selected_methods
+from onrisk.settings.history import as_of
 from onrisk.settings.registry import METHODS
 from onrisk.settings.root import Settings
 from onrisk.tables import WHOLE_BOOK
@@ -41,6 +42,7 @@ def best_estimates(book: Book, settings: Settings) -> pd.DataFrame:
     >>> bool(0.8 < cost["ALL"] / simulated.truth.expected["expected_cost"]["ALL"] < 1.2)
     True
     """
+    settings = as_of(settings, book.quarter)
     basis, parts = Basis(book, settings, sample=panel_sample(book, settings)), []
     for method in compared_methods(book.products, settings):
         try:

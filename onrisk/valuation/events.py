@@ -47,8 +47,9 @@ def as_applied(book: Book, rows: pd.DataFrame, methods: pd.Series) -> Book:
     if not book.events:
         return book
     method, events = book.contracts["product"].map(methods).to_numpy(), []
+    declared = {event.number: event for event in book.events}
     for row in rows.to_dict("records"):
-        event = book.events[row["event"] - 1]
+        event = declared[row["event"]]
         factor = row["factor"] if pd.notna(row["factor"]) else event.factor
         own = event.contracts & (method == row["method"])
         events.append(replace(event, contracts=own, factor=factor))

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from onrisk.quarters import Quarter
+from onrisk.settings.history import as_of
 from onrisk.settings.root import Settings
 from resources.engine.steps import Read, Step
 from resources.store.manifest import address, split_address
@@ -16,11 +17,19 @@ class Graph:
     """The declared steps under one book's settings. Each step comes after those that it reads.
 
     A node is one step at one quarter, and is named by its address, such as `2023Q4/reserves`.
+    The settings may change from one quarter to another, so plan a close on `at(quarter)`.
     """
 
     steps: Steps
     settings: Settings
     _needs: dict[str, tuple[str, ...]] = field(default_factory=dict, repr=False)
+    _dated: dict[Quarter | None, "Graph"] = field(default_factory=dict, repr=False)
+
+    def at(self, quarter: Quarter | None) -> "Graph":
+        """The graph under the settings as they stood at a quarter."""
+        if quarter not in self._dated:
+            self._dated[quarter] = Graph(self.steps, as_of(self.settings, quarter))
+        return self._dated[quarter]
 
     def address(self, asset: str, quarter: Quarter | None) -> str:
         return address(asset, quarter if self.steps[asset].dated else None)
@@ -32,11 +41,17 @@ class Graph:
         """The nodes that a node reads, at its own quarter and at earlier ones."""
         if at not in self._needs:
             asset, quarter = split_address(at)
+            settings = self.at(quarter).settings
+            reads = (
+                (read, quarter and quarter.shift(-back))
+                for read in self.steps[asset].edges
+                for back in (read.quarters_back(settings) if read.quarters_back else [0])
+            )
             self._needs[at] = tuple(
                 dict.fromkeys(
-                    self.address(read.asset, quarter and quarter.shift(-back))
-                    for read in self._reads(asset)
-                    for back in (read.quarters_back(self.settings) if read.quarters_back else [0])
+                    self.address(read.asset, then)
+                    for read, then in reads
+                    if self.at(then)._applies(read)
                 )
             )
         return self._needs[at]
@@ -90,9 +105,8 @@ class Graph:
         return needed
 
     def _own_inputs(self, asset: str) -> Iterator[str]:
-        return (read.asset for read in self._reads(asset) if read.quarters_back is None)
+        reads = filter(self._applies, self.steps[asset].edges)
+        return (read.asset for read in reads if read.quarters_back is None)
 
-    def _reads(self, asset: str) -> Iterator[Read]:
-        for read in self.steps[asset].edges:
-            if read.when(self.settings) and (not read.if_planned or self.is_planned(read.asset)):
-                yield read
+    def _applies(self, read: Read) -> bool:
+        return read.when(self.settings) and (not read.if_planned or self.is_planned(read.asset))

@@ -14,6 +14,7 @@ from onrisk.book.known import Book, to_frame
 from onrisk.errors import CannotFitError
 from onrisk.pool import Pool
 from onrisk.quarters import Quarter
+from onrisk.settings.history import as_of
 from onrisk.settings.root import Settings
 from resources.engine.codec import load_model
 from resources.engine.faults import StepCrashedError
@@ -43,6 +44,7 @@ class Inputs:
     Args:
         offered: The results that the step may read, by address.
         scratch: An empty folder for working files.
+        settings: The book's, with their history. The step sees them as they stood at its quarter.
         pool: The threads for the shards of a fit.
     """
 
@@ -55,12 +57,13 @@ class Inputs:
         scratch: Path,
         pool: Pool,
     ) -> None:
-        self._store, self._offered, self._settings = store, offered, settings
+        self._store, self._offered, self._history = store, offered, settings
+        self._settings = as_of(settings, quarter)
         self._quarter, self.scratch, self.pool = quarter, scratch, pool
         self.assets_read: dict[str, str] = {}
         self.settings_read: dict[str, Any] = {}
         self.notes: list[str] = []
-        self.settings = cast(Settings, TracedSettings(settings, self.settings_read))
+        self.settings = cast(Settings, TracedSettings(self._settings, self.settings_read))
 
     @property
     def quarter(self) -> Quarter:
@@ -72,9 +75,11 @@ class Inputs:
         self.notes += sentences
 
     def at(self, quarter: Quarter) -> Self:
-        """The same view at an earlier quarter, for the reads that the step declares there."""
+        """The same view at an earlier quarter, with its settings and the reads declared there."""
         earlier = copy.copy(self)
-        earlier._quarter = quarter
+        earlier._quarter, earlier._settings = quarter, as_of(self._history, quarter)
+        traced = TracedSettings(earlier._settings, self.settings_read, prefix=f"{quarter}/")
+        earlier.settings = cast(Settings, traced)
         return earlier
 
     def manifest(self, asset: str) -> Manifest:

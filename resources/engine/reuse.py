@@ -6,7 +6,7 @@ from collections.abc import Callable
 from resources.engine.graph import Graph
 from resources.engine.settings_reads import setting
 from resources.engine.versions import library_versions
-from resources.store.manifest import Manifest
+from resources.store.manifest import Manifest, split_address
 from resources.store.objects import Store
 
 LateSource = Callable[[str], Manifest | None]
@@ -67,7 +67,7 @@ class Results:
         return (
             manifest.code == self._graph.step(manifest.address).code_version
             and manifest.libraries == library_versions()
-            and all(self._has_setting(*read) for read in manifest.settings.items())
+            and all(self._has_setting(manifest, *read) for read in manifest.settings.items())
             and all(self._has_content(*read) for read in manifest.inputs)
             and not self._store.damaged_files(manifest)
         )
@@ -76,8 +76,10 @@ class Results:
         current = self.find(at)
         return current is not None and current.content == content
 
-    def _has_setting(self, key: str, value: object) -> bool:
+    def _has_setting(self, manifest: Manifest, read: str, value: object) -> bool:
+        """A setting is read as of the step's own quarter, unless another comes before its key."""
+        key, quarter = split_address(read if "/" in read else f"{manifest.partition}/{read}")
         try:
-            return setting(self._graph.settings, key) == value
+            return setting(self._graph.at(quarter).settings, key) == value
         except AttributeError:
             return False

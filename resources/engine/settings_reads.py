@@ -13,10 +13,17 @@ def setting(settings: BaseModel, key: str) -> Any:
 
 
 class TracedSettings:
-    """Stands in for a section of the settings, and writes each value that is read into `read`."""
+    """Stands in for a section of the settings, and writes each value that is read into `read`.
 
-    def __init__(self, root: BaseModel, read: dict[str, Any], key: str = "") -> None:
-        self._root, self._read, self._key = root, read, key
+    Args:
+        prefix: Goes before each key in `read`. It is `2023Q3/` for the settings of that quarter,
+            where that is not the step's own.
+    """
+
+    def __init__(
+        self, root: BaseModel, read: dict[str, Any], key: str = "", prefix: str = ""
+    ) -> None:
+        self._root, self._read, self._key, self._prefix = root, read, key, prefix
         self._section = attrgetter(key)(root) if key else root
 
     def __getattr__(self, name: str) -> Any:
@@ -25,13 +32,13 @@ class TracedSettings:
         key = f"{self._key}.{name}".lstrip(".")
         value = getattr(self._section, name)
         if isinstance(value, BaseModel):
-            return TracedSettings(self._root, self._read, key)
-        self._read[key] = setting(self._root, key)
+            return TracedSettings(self._root, self._read, key, self._prefix)
+        self._read[self._prefix + key] = setting(self._root, key)
         return value
 
     def whole(self) -> BaseModel:
         """The real section. What becomes of it cannot be followed, so all of it counts as read."""
-        self._read[self._key] = setting(self._root, self._key)
+        self._read[self._prefix + self._key] = setting(self._root, self._key)
         return self._section
 
     def __reduce_ex__(self, protocol: Any) -> Any:

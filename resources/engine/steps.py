@@ -42,7 +42,7 @@ class Read:
     """A step's use of an asset, where a bare name is not enough to describe it.
 
     Attributes:
-        when: The asset is read only under settings for which this is true.
+        when: The asset is read only if this is true of the settings at the asset's quarter.
         if_planned: The asset is read only if the settings make it part of a whole close.
         quarters_back: Gives how far back each quarter lies at which the asset is read. Without
             it, the asset is read at the step's own quarter.

@@ -69,6 +69,10 @@ class Manifest:
         return split_address(self.address)[0]
 
     @property
+    def partition(self) -> str:
+        return self.address.partition("/")[0]
+
+    @property
     def is_fault(self) -> bool:
         """Whether the step crashed, or rests on one that did. A plain refusal is an answer."""
         return self.refusal is not None and FAULT_FILE in self.files

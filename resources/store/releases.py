@@ -68,8 +68,13 @@ def release_ids(store: Store, quarter: Quarter | None = None) -> list[str]:
     return sorted(filter(RELEASE_ID.fullmatch, names), key=parse_release_id)
 
 
+def latest_releases(store: Store) -> dict[Quarter, str]:
+    """The id of each signed quarter's last release, the earliest quarter first."""
+    return {parse_release_id(name)[0]: name for name in release_ids(store)}
+
+
 def signed_quarters(store: Store) -> set[Quarter]:
-    return {parse_release_id(name)[0] for name in release_ids(store)}
+    return set(latest_releases(store))
 
 
 def read_release(store: Store, release_id: str) -> Release:
