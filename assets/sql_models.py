@@ -16,14 +16,13 @@ _STAGE_OF_LAYER = {"staging": "extracts", "intermediate": "book", "marts": "valu
 _STAGE_OF_MART = {
     "reconciliation": "book",
     "rejected_rows": "book",
-    "journal": "accounts",
     "payment_lags": "accounts",
     "loss_ratios": "monitoring",
     "rate_indications": "monitoring",
     "triangle": "monitoring",
 }
 # These are made from tables that a close can do without, so it can do without them too.
-_OPTIONAL = ("journal", "loss_ratios", "rate_indications")
+_OPTIONAL = ("loss_ratios", "rate_indications")
 
 
 def _run(model: SqlModel, dated: bool, inputs: Inputs) -> pa.Table:

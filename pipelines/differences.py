@@ -1,20 +1,39 @@
 """Why the reserve differs between two publications."""
 
-from collections.abc import Iterator
+import json
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 import pandas as pd
 
 from assets.catalogue import all_steps
-from assets.valuation.movement import VALUATION_TABLES
+from assets.valuation.revaluing import Footing, Revaluer
+from assets.valuation.valued import VALUATION_TABLES, valuation_of
 from onrisk.book.corrections import changed_rows
 from onrisk.book.schemas import INPUT_TABLES
 from onrisk.book.settings_file import validate_settings
 from onrisk.errors import BookError, CannotFitError
-from onrisk.settings.close import ValuationSettings
+from onrisk.settings.history import (
+    ASSUMPTIONS,
+    DATA_SETTINGS,
+    ESTIMATES,
+    EVENTS,
+    METHOD,
+    as_of,
+    estimates_at,
+    taking,
+)
+from onrisk.settings.root import Settings
 from onrisk.tables import WHOLE_BOOK
-from onrisk.valuation.amounts import Discount
-from onrisk.valuation.movement import OPENING, Valuation, as_steps, roll_forward
+from onrisk.valuation.movement import (
+    OPENING,
+    RESERVE_ESTIMATES,
+    RESTATEMENT,
+    SOFTWARE,
+    as_steps,
+    explain,
+    without_nil,
+)
 from pipelines.lineage import declared_events
 from resources.engine.close import Close
 from resources.engine.inputs import crash_of
@@ -23,36 +42,46 @@ from resources.engine.workers import local_workers
 from resources.row_places import row_places
 from resources.store.objects import Store
 from resources.store.publications import Publication
+from resources.store.releases import PRIOR_RELEASE, SIGNED_FILE
 from resources.store.tables import read_frame
 
-# Settings that say how to read the files change with the files. The rest belong to the method.
-DATA_SETTINGS = {
-    "currency",
-    "usage_unit",
-    "data_through",
-    "sources",
-    "claims_from",
-    "columns",
-    "values",
-    "reading",
-    "cleaning",
-    "checks",
-    "waivers",
-}
-ASSUMPTIONS = {"valuation", "expected_loss"}
-EVENTS = "events"
 
-
-def between_quarters(store: Store, first: Publication, second: Publication) -> pd.DataFrame:
-    def valuation(publication: Publication) -> Valuation:
-        contracts, cells, methods = (
-            read_frame(store, publication.require(store, name)) for name in VALUATION_TABLES
+def between_quarters(
+    store: Store, first: Publication, second: Publication, note: Callable[[str], None]
+) -> pd.DataFrame:
+    """The steps of `movement`, from any earlier publication. A nil restatement is left out."""
+    steps = _own_movement(store, first, second)
+    if steps is None:
+        start, end = (
+            Footing(each.valued, each.sources(store), _estimates(each)) for each in (first, second)
         )
-        assumed = ValuationSettings(**publication.settings["valuation"])
-        rates = Discount.of(assumed), assumed.inflation
-        return Valuation(publication.valued, contracts, cells, methods, *rates)
+        revaluer = Revaluer(store, 1, VALUATION_TABLES, valuation_of, RESERVE_ESTIMATES, note)
+        stages = revaluer.stages(start, end, revaluer.value(end), as_signed=True)
+        steps = explain(stages, _reserves(store, first), _reserves(store, second))
+    return without_nil(steps, RESTATEMENT)
 
-    return as_steps(roll_forward(valuation(first), valuation(second)))
+
+def _own_movement(store: Store, first: Publication, second: Publication) -> pd.DataFrame | None:
+    """The second's `movement`, if it opens from the first. Later software cannot retell it."""
+    if "movement" not in second.tables:
+        return None
+    steps = read_frame(store, second.require(store, "movement"))
+    prior = second.require(store, PRIOR_RELEASE)
+    if steps.empty or not prior.files:
+        return None
+    record = json.loads(store.file(prior, SIGNED_FILE).read_bytes())
+    opening = pd.Series(record["present_values"]).drop(WHOLE_BOOK)
+    is_adjacent = second.valued.since(first.valued) == record.get("quarters_back", 1)
+    return steps if is_adjacent and dict(opening) == dict(_reserves(store, first)) else None
+
+
+def _estimates(publication: Publication) -> Settings:
+    return estimates_at(validate_settings(publication.settings), publication.valued)
+
+
+def _reserves(store: Store, publication: Publication) -> pd.Series:
+    reserves = read_frame(store, publication.require(store, "reserves"))
+    return reserves.set_index("product")["present_value"].drop(WHOLE_BOOK)
 
 
 def within_quarter(
@@ -64,12 +93,10 @@ def within_quarter(
     is shown only when it is not nil.
     """
 
-    def value(files: Publication, taken: set[str]) -> pd.Series:
-        values = {
-            **first.settings,
-            **{key: second.settings[key] for key in taken & {*second.settings}},
-        }
-        sources, settings = files.sources(store), validate_settings(values)
+    old, new = _estimates(first), _estimates(second)
+
+    def value(files: Publication, taken: Collection[str]) -> pd.Series:
+        sources, settings = files.sources(store), taking(old, taken, new)
         with Close(all_steps, store, sources, settings, local_workers(), progress) as close:
             made = close.build("contract_reserves", first.valued)
         if made.is_fault:
@@ -77,10 +104,6 @@ def within_quarter(
         if made.refusal is not None:
             raise CannotFitError(f"A step between the two cannot be valued. {made.refusal}")
         return read_frame(store, made).groupby("product")["present_value"].sum()
-
-    def stored(publication: Publication) -> pd.Series:
-        reserves = read_frame(store, publication.require(store, "reserves"))
-        return reserves.set_index("product")["present_value"].drop(WHOLE_BOOK)
 
     data, data_step = DATA_SETTINGS, "data corrections"
     try:
@@ -90,20 +113,20 @@ def within_quarter(
         data, data_step = data | {"factors", "methods", EVENTS}, "data corrections, with the method"
         corrected = value(second, data)
     try:
-        by_software = value(first, set()).sub(stored(first), fill_value=0)
+        by_software = value(first, set()).sub(_reserves(store, first), fill_value=0)
     except CannotFitError:
         # Today's checks stop the first close, so what the software changes cannot be told apart.
-        by_software = 0 * stored(first)
-    levels = {data_step: corrected, "assumptions": value(second, data | ASSUMPTIONS)}
-    if first.settings.get(EVENTS, []) != second.settings.get(EVENTS, []):
-        levels[EVENTS] = value(second, data | ASSUMPTIONS | {EVENTS})
-    levels["method"] = value(second, set(second.settings))
+        by_software = 0 * _reserves(store, first)
+    levels = {data_step: corrected, ASSUMPTIONS: value(second, data | ESTIMATES[ASSUMPTIONS])}
+    if old.events != new.events:
+        levels[EVENTS] = value(second, data | ESTIMATES[ASSUMPTIONS] | {EVENTS})
+    levels[METHOD] = value(second, Settings.model_fields)
     levels = {step: level.sub(by_software, fill_value=0) for step, level in levels.items()}
-    if stored(second).sub(levels["method"], fill_value=0).abs().max() > 0.005:
-        levels["software"] = stored(second)
+    if _reserves(store, second).sub(levels[METHOD], fill_value=0).abs().max() > 0.005:
+        levels[SOFTWARE] = _reserves(store, second)
     else:
-        levels["method"] = stored(second)
-    return as_steps({OPENING: stored(first), **levels})
+        levels[METHOD] = _reserves(store, second)
+    return as_steps({OPENING: _reserves(store, first), **levels})
 
 
 def corrections(store: Store, first: Publication, second: Publication) -> dict[str, list[str]]:
@@ -125,10 +148,20 @@ def changed_events(store: Store, first: Publication, second: Publication) -> lis
     ]
 
 
-def changed_settings(old: Any, new: Any, key: str = "") -> Iterator[str]:
+def changed_settings(first: Publication, second: Publication) -> list[str]:
+    """Each setting that differs, as it stood at each one's quarter. Events are listed apart."""
+    old, new = (
+        as_of(validate_settings(each.settings), each.valued).model_dump(
+            mode="json", exclude={EVENTS, "changes"}
+        )
+        for each in (first, second)
+    )
+    return list(_changed(old, new))
+
+
+def _changed(old: Any, new: Any, key: str = "") -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict):
-        # A store has one calendar, though its oldest releases do not state it.
-        for name in sorted({*old, *new} - {EVENTS, "calendar"}):
-            yield from changed_settings(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
+        for name in sorted({*old, *new}):
+            yield from _changed(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
     elif old != new:
         yield f"{key}: {'unset' if old is None else old} -> {'unset' if new is None else new}"

@@ -56,9 +56,7 @@ def declared_events(store: Store, publication: Publication) -> list[str]:
     if "events" in publication.tables:
         rows = read_arrow(store, publication.require(store, "events")).to_pylist()
         fitted = {row["event"]: row["factor"] for row in rows if row["source"] == "fitted"}
-    events = known_events(
-        validate_settings(publication.settings), publication.valued
-    )
+    events = known_events(validate_settings(publication.settings), publication.valued)
     return [describe_event(event, fitted.get(number)) for number, event in events.items()]
 
 

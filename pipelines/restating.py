@@ -12,7 +12,7 @@ def restating_warnings(book: OpenBook, quarter: Quarter) -> list[str]:
     """They compare a close with its own release, so no step of that close can give them."""
     latest = latest_releases(book.close.store)
     own = read_release(book.close.store, latest[quarter]) if quarter in latest else None
-    warnings = _other_estimates(book, quarter, own) if own else []
+    warnings = _other_estimates(book, own) if own else []
     later = [name for signed, name in latest.items() if signed > quarter]
     if later and (own is None or _has_moved(book, quarter, own)):
         warnings.append(
@@ -23,8 +23,9 @@ def restating_warnings(book: OpenBook, quarter: Quarter) -> list[str]:
     return warnings
 
 
-def _other_estimates(book: OpenBook, quarter: Quarter, release: Release) -> list[str]:
+def _other_estimates(book: OpenBook, release: Release) -> list[str]:
     signed, today = validate_settings(release.publication.settings), book.close.settings
+    quarter = release.publication.valued
     if not (changed := changed_estimates(signed, today, quarter)):
         return []
     lines = [f"{quarter} is closed under other assumptions than its release {release.id}:"]

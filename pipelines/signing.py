@@ -6,11 +6,15 @@ from pathlib import Path
 from onrisk.errors import StoreError
 from onrisk.quarters import Quarter
 from pipelines.restating import restating_warnings
+from resources.engine.close import Close
+from resources.engine.reuse import LateSource
 from resources.engine.versions import library_versions
 from resources.open_book import OpenBook
+from resources.signed_journals import SIGNED_JOURNALS, counts, journals_up_to
 from resources.software import SOFTWARE, keep_software
-from resources.store.manifest import now
+from resources.store.manifest import Manifest, now
 from resources.store.objects import Store
+from resources.store.publications import Publication
 from resources.store.releases import (
     Release,
     parse_release_id,
@@ -23,7 +27,15 @@ from resources.verdicts import describe_fault
 
 NAMED = 5
 #: The tables that are posted or disclosed. A crash in anything else only warns.
-BOOKED = ("reserves", "liabilities", "bonus_reserve", "movement", "roll_forward", "journal")
+BOOKED = (
+    "reserves",
+    "liabilities",
+    "bonus_reserve",
+    "movement",
+    "roll_forward",
+    "journal",
+    "journal_adjustment",
+)
 
 
 def sign_off(book: OpenBook, quarter: Quarter, by: str, comment: str) -> Release:
@@ -43,6 +55,12 @@ def sign_off(book: OpenBook, quarter: Quarter, by: str, comment: str) -> Release
     if faults := dict.fromkeys(describe_fault(each) for each in booked if each.is_fault):
         raise StoreError(*faults, f"{quarter} cannot be signed off, since what is booked needs it.")
     publication = book.publish(quarter, planned)
+    if (journals := _overlooked_journals(book, quarter, publication)) is not None:
+        # The close was taken for the last release itself, and has turned out to differ, as when a
+        # step that crashed has since succeeded. What that release posted must not be posted twice.
+        with replace(close, late_source=_with(journals, close)) as again:
+            replace(book, close=again).publish(quarter, planned)
+            return sign_off(replace(book, close=again), quarter, by, comment)
     findings = book.table("findings", quarter).to_pylist()
     warnings = [each["message"] for each in findings if each["level"] == "warning"]
     warnings += restating_warnings(book, quarter)
@@ -50,9 +68,7 @@ def sign_off(book: OpenBook, quarter: Quarter, by: str, comment: str) -> Release
         number = 1
         if signed := release_ids(store, quarter):
             latest = read_release(store, signed[-1])
-            results = latest.publication.manifests.copy()
-            results.pop(SOFTWARE, None)
-            if results == publication.manifests:
+            if _is_release(publication, latest):
                 return latest
             number = parse_release_id(latest.id)[1] + 1
         sealed = publication.manifests | {SOFTWARE: keep_software(store).id}
@@ -63,6 +79,29 @@ def sign_off(book: OpenBook, quarter: Quarter, by: str, comment: str) -> Release
         release = write_release(store, release)
         refresh_views(store)
     return release
+
+
+def _is_release(publication: Publication, release: Release) -> bool:
+    results = release.publication.manifests.copy()
+    results.pop(SOFTWARE, None)
+    return results == publication.manifests
+
+
+def _overlooked_journals(
+    book: OpenBook, quarter: Quarter, publication: Publication
+) -> Manifest | None:
+    """The signed journals in full, if a new release is due and leaves out the last one's."""
+    store = book.close.store
+    if not (signed := release_ids(store, quarter)):
+        return None
+    latest = read_release(store, signed[-1])
+    if _is_release(publication, latest) or counts(book.require(SIGNED_JOURNALS, quarter), latest):
+        return None
+    return journals_up_to(store, quarter)
+
+
+def _with(source: Manifest, close: Close) -> LateSource:
+    return lambda at: source if at == source.address else close.late_source(at)
 
 
 def show_releases(folder: Path, store: Store) -> None:

@@ -19,9 +19,11 @@ from onrisk.settings.root import waivers_at
 from resources.book_files import require_tables, take_snapshots
 from resources.engine.close import Close
 from resources.engine.cluster import open_workers
+from resources.engine.graph import Steps
 from resources.engine.inputs import crash_of
 from resources.engine.progress import Progress
 from resources.engine.task import Catalogue
+from resources.signed_journals import signed_journals
 from resources.store.calendar import require_signed_calendar, withdraw_other_calendars
 from resources.store.manifest import Manifest, address, now
 from resources.store.objects import Store
@@ -182,6 +184,12 @@ class OpenBook:
         return False
 
 
+def _signed_source(
+    store: Store, snapshots: dict[str, Manifest], steps: Steps, at: str
+) -> Manifest | None:
+    return from_releases(store, snapshots, at) or signed_journals(store, snapshots, steps, at)
+
+
 @contextmanager
 def open_book(
     book: Path,
@@ -198,7 +206,7 @@ def open_book(
             snapshots = take_snapshots(book, store)
         settings = load_settings(store.folder(snapshots[address("snapshot_settings", None)]))
         require_signed_calendar(store, settings.calendar.year_end_month)
-        signed = partial(from_releases, store, snapshots)
+        signed = partial(_signed_source, store, snapshots, catalogue())
         with (
             open_workers(settings.compute, store) as workers,
             Close(catalogue, store, snapshots, settings, workers, progress, signed) as close,

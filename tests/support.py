@@ -16,7 +16,7 @@ from pipelines.cli import main
 from resources.software import SOFTWARE, keep_software
 from resources.store.objects import Store
 from resources.store.publications import read_publication
-from resources.store.releases import Release, write_release
+from resources.store.releases import Release, release_ids, write_release
 
 ROOT = Path(__file__).parents[1]
 #: Settings for a test whose patches the steps must see, which worker processes would not.
@@ -102,11 +102,12 @@ def figures(book, quarter="2023Q4"):
 
 
 def sign_as_it_stands(book, quarter):
-    """A first release of whatever is published, without the whole close that `signoff` demands."""
+    """A new release of whatever is published, without the whole close that `signoff` demands."""
     store = Store(book / "store")
     publication = read_publication(store, Quarter.parse(quarter))
     publication.manifests[SOFTWARE] = keep_software(store).id
-    write_release(store, Release(f"{quarter}.1", "An actuary", "", "", [], {}, publication))
+    name = f"{quarter}.{len(release_ids(store, publication.valued)) + 1}"
+    write_release(store, Release(name, "An actuary", "", "", [], {}, publication))
 
 
 def made(store):

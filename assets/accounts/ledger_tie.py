@@ -4,7 +4,7 @@ import pandas as pd
 
 from assets.book.signed import read_signed
 from assets.reads import last_quarter
-from assets.valuation.movement import is_first_quarter, valuing_last_quarter
+from assets.valuation.valued import is_first_quarter, valuing_last_quarter
 from onrisk.accounts.ledger_tie import ACCOUNTS, LEDGER, UNEXPLAINED, ToDate, tie, whole_book
 from onrisk.settings.accounts import ControlTotals
 from onrisk.settings.root import Settings
@@ -59,7 +59,7 @@ def _quarter(inputs: Inputs, totals: ControlTotals, now: ToDate) -> pd.DataFrame
     with valuing_last_quarter(inputs) as earlier:
         before = ToDate.of(*map(earlier.table, _SOURCES))
     signed = read_signed(inputs)
-    held = signed.table("liabilities") if signed else None
+    held = signed.table("liabilities") if signed and signed.quarter == earlier.quarter else None
     restated = None if held is None else before.figures - whole_book(held)
     return tie(totals, now.since(before), restated)
 

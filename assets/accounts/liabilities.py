@@ -2,12 +2,11 @@
 
 import pandas as pd
 
-from assets.book.signed import Signed, read_signed
+from assets.book.signed import read_signed
 from assets.columns import PRODUCT_OR_ALL, WHY_BLANK
 from assets.reads import selected
-from assets.valuation.movement import VALUATION_TABLES, valuation_of
-from assets.valuation.simulation import draw_scenarios
-from onrisk.accounts.booking import by_policy_year, by_product
+from assets.valuation.valued import VALUATION_TABLES, valuation_of
+from onrisk.accounts.booking import by_policy_year, by_product, carried_write_offs
 from onrisk.accounts.claims import ClaimCosts
 from onrisk.accounts.contracts import contract_positions
 from onrisk.accounts.earning import Earning
@@ -111,6 +110,12 @@ LIABILITIES = Table(
         *_TO_DATE,
         Column("commission_written_off", "money", "The part of that which `upr` cannot cover."),
         Column("deferred_commission", "money", "The rest, which is the asset to book."),
+        Column(
+            "earlier_write_offs",
+            "money",
+            "The part of `commission_written_off` that stands from earlier quarters, under "
+            "`reverse_write_offs = false`.",
+        ),
         Column("priced_contracts", "integer", "Contracts with a premium above nothing."),
     ),
 )
@@ -126,12 +131,10 @@ COST_DEPS: Deps = [
     *selected("forecast"),
 ]
 EARNING_DEPS: Deps = [*COST_DEPS, PRIOR_RELEASE]
-REVALUING_DEPS: Deps = [*EARNING_DEPS, *VALUATION_TABLES, "overrides", *selected("fit")]
 
 
-def claim_costs(inputs: Inputs, cells: pd.DataFrame | None = None) -> ClaimCosts:
-    cells = inputs.table("future_claims") if cells is None else cells
-    goodwill = inputs.table("known_goodwill")
+def claim_costs(inputs: Inputs) -> ClaimCosts:
+    cells, goodwill = inputs.table("future_claims"), inputs.table("known_goodwill")
     return ClaimCosts(inputs.book(), inputs.basis(), cells, _modelled_past(inputs), goodwill)
 
 
@@ -146,19 +149,7 @@ def earning_of(inputs: Inputs, costs: ClaimCosts, settings: LiabilitySettings) -
             "of earning curve is caught up at once."
         )
         return earning
-    return earning.spreading(held)
-
-
-def revalued(inputs: Inputs, signed: Signed) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """`contract_liabilities` and `liabilities` from today's files, on a release's assumptions."""
-    discount, settings = Discount.of(signed.valuation), signed.liabilities
-    cells = valuation_of(inputs).assuming(discount, signed.valuation.inflation).future_claims
-    positions = _positions(inputs, cells, discount, settings)
-    years = by_policy_year(positions, inputs.quarter.year, settings)
-    # The release may measure the deficiency in the tail though today's settings do not. No step
-    # then draws that quarter's scenarios, so they are drawn here.
-    scenarios = _scaled(inputs, positions, draw_scenarios(inputs)) if _in_tail(settings) else None
-    return positions, by_product(positions, years, scenarios, settings)
+    return earning.spreading(held, inputs.quarter.since(signed.quarter))
 
 
 def _modelled_past(inputs: Inputs) -> pd.DataFrame:
@@ -174,11 +165,11 @@ def _modelled_past(inputs: Inputs) -> pd.DataFrame:
     return pd.concat(parts) if parts else pd.DataFrame(columns=_PAST, dtype=float)
 
 
-def _positions(
-    inputs: Inputs, cells: pd.DataFrame, discount: Discount, settings: LiabilitySettings
-) -> pd.DataFrame:
-    costs = claim_costs(inputs, cells)
-    product = costs.book.contracts["product"]
+@step(CONTRACT_LIABILITIES, deps=[*EARNING_DEPS, "overrides"])
+def contract_liabilities(inputs: Inputs) -> pd.DataFrame:
+    discount, settings = Discount.of(inputs.settings.valuation), inputs.settings.liabilities
+    costs = claim_costs(inputs)
+    cells, product = costs.cells, costs.book.contracts["product"]
     indicated = pd.Series(costs.total(cells, cells["present_value"])).groupby(product).sum()
     booked = (
         inputs.table("overrides").set_index("product")["present_value"].reindex(indicated.index)
@@ -202,10 +193,17 @@ def _scaled(inputs: Inputs, positions: pd.DataFrame, drawn: pd.DataFrame) -> pd.
     return scenarios * (booked / indicated.where(indicated > 0)).fillna(1)
 
 
-@step(CONTRACT_LIABILITIES, deps=[*EARNING_DEPS, "overrides"])
-def contract_liabilities(inputs: Inputs) -> pd.DataFrame:
-    discount, settings = Discount.of(inputs.settings.valuation), inputs.settings.liabilities
-    return _positions(inputs, inputs.table("future_claims"), discount, settings)
+def _earlier_write_offs(inputs: Inputs, positions: pd.DataFrame) -> pd.Series | None:
+    if inputs.settings.liabilities.reverse_write_offs:
+        return None
+    signed = read_signed(inputs)
+    held, contracts = (
+        signed.table(name) if signed else None for name in ("liabilities", "contract_liabilities")
+    )
+    if held is None or contracts is None:
+        inputs.note("No earlier liabilities are signed, so no write-off of commission is carried.")
+        return None
+    return carried_write_offs(positions, held, contracts["contract_id"])
 
 
 @step(LIABILITIES_BY_POLICY_YEAR, deps=["contract_liabilities"])
@@ -220,6 +218,7 @@ def liabilities_by_policy_year(inputs: Inputs) -> pd.DataFrame:
         "contract_liabilities",
         "liabilities_by_policy_year",
         Read("scenarios", lambda settings: _in_tail(settings.liabilities)),
+        Read(PRIOR_RELEASE, lambda settings: not settings.liabilities.reverse_write_offs),
         *VALUATION_TABLES,
     ],
 )
@@ -236,6 +235,8 @@ def liabilities(inputs: Inputs) -> pd.DataFrame:
     scenarios = (
         _scaled(inputs, positions, inputs.table("scenarios")) if _in_tail(settings) else None
     )
-    table = by_product(positions, years, scenarios, settings)
+    table = by_product(
+        positions, years, scenarios, settings, _earlier_write_offs(inputs, positions)
+    )
     inputs.note(*table["note"].iloc[-1:].dropna())
     return table

@@ -1,24 +1,30 @@
-"""The accounts from last quarter's close to this one's."""
+"""The accounts from the last signed close to this one."""
+
+from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 
-from assets.accounts.liabilities import REVALUING_DEPS, revalued
+from assets.accounts.liabilities import COST_DEPS, claim_costs
 from assets.book.signed import Signed, read_signed
-from assets.columns import PRODUCT_OR_ALL
+from assets.columns import PRODUCT, PRODUCT_OR_ALL
 from assets.reads import last_quarter
-from assets.valuation.movement import is_first_quarter, valuing_last_quarter
-from onrisk.accounts import roll_forward as accounts
-from onrisk.tables import Column, Table
-from onrisk.valuation.amounts import Discount
-from onrisk.valuation.movement import OPENING, RESTATEMENT, UNWINDING
+from assets.valuation.revaluing import REVALUING_CODE, REVALUING_DEPS, stages_of
+from assets.valuation.valued import is_first_quarter
+from onrisk.accounts.balances import RESERVES, Balances, reserves_of, totals_to_date
+from onrisk.accounts.roll_forward import RollForward, closing_balances
+from onrisk.errors import listed
+from onrisk.quarters import Quarter
+from onrisk.settings.history import ESTIMATES
+from onrisk.tables import WHOLE_BOOK, Column, Table
+from onrisk.valuation.movement import RESTATEMENT, UNWINDING, Stages
 from resources.engine.inputs import Inputs
 from resources.engine.steps import step
-from resources.store.releases import PRIOR_RELEASE
 
 ROLL_FORWARD = Table(
     "roll_forward",
     "One line of one product's account in the quarter. It opens from the last signed release, or "
-    "else from last quarter as today's files and settings give it.",
+    "else from last quarter as today's files give it.",
     (
         PRODUCT_OR_ALL,
         Column(
@@ -28,8 +34,24 @@ ROLL_FORWARD = Table(
             "the asset `deferred_commission`. A product with no premium has `warranty_provision` "
             "and `claim_expenses` instead.",
         ),
-        Column("line", "text", "`opening`, `restatement` if it was signed, each flow, `closing`."),
+        Column(
+            "line",
+            "text",
+            "`opening`, `restatement` if it was signed, each flow, each change of estimate, and "
+            "`closing`.",
+        ),
         Column("amount", "money", "The lines before `closing` add up to it, to the cent."),
+    ),
+)
+
+RESTATED_TOTALS = Table(
+    "restated_totals",
+    "What late or corrected rows have changed in one product's premium, claims paid or deferred "
+    "commission up to the last signed release. The journal posts it against retained earnings.",
+    (
+        PRODUCT,
+        Column("account", "text", "`premium_receivable`, `cash` or `commission_payable`."),
+        Column("amount", "money", "The rise in that account. More claims paid are a fall in cash."),
     ),
 )
 
@@ -37,62 +59,82 @@ _TABLES = ("contract_liabilities", "liabilities")
 
 
 @step(
-    ROLL_FORWARD,
+    replace(
+        ROLL_FORWARD,
+        name="account_lines",
+        description="One row of `roll_forward` or of `restated_totals`, which are found together.",
+    ),
     deps=[
         *_TABLES,
         "movement",
         "known_contracts",
-        PRIOR_RELEASE,
-        *last_quarter(*_TABLES, *REVALUING_DEPS),
+        *REVALUING_DEPS,
+        *COST_DEPS,
+        *last_quarter(*_TABLES),
     ],
+    code=REVALUING_CODE,
     optional=True,
+    working=True,
 )
-def roll_forward(inputs: Inputs) -> pd.DataFrame:
-    after, signed = accounts.Balances(*map(inputs.table, _TABLES)), read_signed(inputs)
-    opening = _signed_balances(signed, after) if signed else None
+def account_lines(inputs: Inputs) -> pd.DataFrame:
+    signed, quarter = read_signed(inputs), inputs.quarter
+    skipped = signed.quarter.shift(1).through(quarter.shift(-1)) if signed else []
+    read = partial(_balances, quarter, len(skipped))
     if is_first_quarter(inputs):
-        before = after.before_any_sale()
+        stages = Stages((after := read(inputs)).before_any_sale(), after)
     else:
-        with valuing_last_quarter(inputs) as earlier:
-            before = _before(earlier, signed)
-        if opening is None:
-            inputs.note(
-                f"{earlier.quarter} has no signed accounts, so they open from it as valued today."
-            )
-    defers = inputs.settings.liabilities.defer_commission
-    rows = accounts.roll_forward(before, after, opening, _unwinding(inputs, before), defers)
+        assets = [*_TABLES, *(COST_DEPS if skipped else ())]
+        stages = stages_of(inputs, signed, assets, read, ESTIMATES)
+    opening = _signed_figures(signed, stages.final) if signed else None
+    if opening is None and not is_first_quarter(inputs):
+        start = signed.quarter if signed else quarter.shift(-1)
+        inputs.note(f"{start} has no signed accounts, so they open from it as valued today.")
+    if skipped:
+        inputs.note(f"The accounts also cover {listed(skipped)}, for which nothing was signed.")
+    accounts = RollForward(stages, opening, _unwinding(inputs))
+    rows = accounts.rows()
     if rows["amount"].isna().any():
         inputs.note(
             "Some contracts have no premium, so the accounts that need it are blank, and are not "
             "in the journal. Give each contract its premium, or 0."
         )
-    return rows
+    return pd.concat([rows, accounts.restated_totals().assign(line=RESTATEMENT)])
 
 
-def _signed_balances(signed: Signed, after: accounts.Balances) -> pd.DataFrame | None:
-    if (rows := signed.table("roll_forward")) is not None and len(rows):
-        return accounts.closing_balances(rows)
-    liabilities = signed.table("liabilities")
-    return None if liabilities is None else accounts.balances_of(liabilities, after.liabilities)
+@step(ROLL_FORWARD, deps=["account_lines"], optional=True)
+def roll_forward(inputs: Inputs) -> pd.DataFrame:
+    inputs.note(*inputs.manifest("account_lines").notes)
+    lines = inputs.table("account_lines")
+    return lines[lines["account"].isin(RESERVES)]
 
 
-def _before(earlier: Inputs, signed: Signed | None) -> accounts.Balances:
-    """On the assumptions that were signed, so that a change in them is this quarter's."""
-    valuation = earlier.settings.valuation
-    if signed and (
-        Discount.of(signed.valuation) != Discount.of(valuation)
-        or signed.valuation.inflation != valuation.inflation
-        or signed.liabilities.model_dump() != earlier.settings.liabilities.model_dump()
-    ):
-        return accounts.Balances(*revalued(earlier, signed))
-    return accounts.Balances(*map(earlier.table, _TABLES))
+@step(RESTATED_TOTALS, deps=["account_lines"], optional=True)
+def restated_totals(inputs: Inputs) -> pd.DataFrame:
+    lines = inputs.table("account_lines")
+    return lines[~lines["account"].isin(RESERVES)]
 
 
-def _unwinding(inputs: Inputs, before: accounts.Balances) -> pd.Series | None:
-    """That of `movement`, on the future claims that were booked."""
-    steps = inputs.table("movement").pivot(index="product", columns="step", values="amount")
-    if steps.empty:
+def _balances(quarter: Quarter, skipped: int, inputs: Inputs) -> Balances:
+    """At the `quarter` being closed, the period's losses include those of any that were skipped."""
+    contracts, liabilities = map(inputs.table, _TABLES)
+    if skipped and inputs.quarter == quarter:
+        contracts["incurred_in_quarter"] = claim_costs(inputs).incurred_in_last(skipped + 1)
+    return Balances(contracts, liabilities, inputs.settings.liabilities.model_copy())
+
+
+def _signed_figures(signed: Signed, today: Balances) -> pd.DataFrame | None:
+    """A release that has liabilities and no roll-forward is taken to hold today's accounts."""
+    if (liabilities := signed.table("liabilities")) is None:
         return None
-    indicated = steps[OPENING] + steps.get(RESTATEMENT, 0)
-    booked = before.liabilities.set_index("product")["future_claims"]
-    return (steps[UNWINDING] * booked / indicated.where(indicated > 0)).fillna(0)
+    rows, totals = signed.table("roll_forward"), signed.table("totals")
+    has_accounts = rows is not None and len(rows)
+    reserves = closing_balances(rows) if has_accounts else reserves_of(liabilities, today.held)
+    totals = totals_to_date(liabilities if totals is None else totals)
+    products = reserves.index.union(totals.index)
+    return reserves.reindex(products, fill_value=0).join(totals.reindex(products, fill_value=0))
+
+
+def _unwinding(inputs: Inputs) -> pd.Series:
+    steps = inputs.table("movement")
+    own = steps[(steps["step"] == UNWINDING) & (steps["product"] != WHOLE_BOOK)]
+    return own.set_index("product")["amount"]

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from assets.book.signed import read_signed
 from assets.catalogue import all_steps
 from onrisk import __version__
 from onrisk.report.pack import Pack, Result
@@ -11,6 +12,7 @@ from resources.engine.graph import Graph
 from resources.engine.inputs import Inputs
 from resources.engine.steps import STAGES, Deps, Read, step
 from resources.engine.versions import ROOT
+from resources.store.releases import PRIOR_RELEASE
 
 PAGE, WORKBOOK = "report.html", "reserves.xlsx"
 
@@ -26,7 +28,9 @@ TABLES = (
     "liabilities",
     "liabilities_by_policy_year",
     "roll_forward",
+    "restated_totals",
     "journal",
+    "journal_adjustment",
     "ledger_tie",
     "premium_run_off",
     "earning_curves",
@@ -82,7 +86,12 @@ TABLES = (
 )
 _SNAPSHOTS = [f"snapshot_{source}" for source in SOURCES]
 _TEMPLATES = sorted((ROOT / "onrisk" / "report" / "templates").glob("*.*"))
-_READS: Deps = [*(Read(name, if_planned=True) for name in TABLES), "scenarios", *_SNAPSHOTS]
+_READS: Deps = [
+    *(Read(name, if_planned=True) for name in TABLES),
+    "scenarios",
+    PRIOR_RELEASE,
+    *_SNAPSHOTS,
+]
 # The pack describes every table of the close, so its code includes all that declares one.
 _SCHEMAS = [
     *(path for stage in STAGES for path in (ROOT / "assets" / stage).glob("*.py")),
@@ -120,6 +129,7 @@ def gather(inputs: Inputs) -> Pack:
             **dict(sorted(inputs.manifest("reserves").libraries.items())),
         },
         other_tables=[schemas[name] for name in sorted(set(schemas) & set(planned) - set(TABLES))],
+        opens_from=signed.quarter if (signed := read_signed(inputs)) else None,
     )
 
 

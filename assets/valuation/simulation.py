@@ -42,11 +42,6 @@ def scenarios(inputs: Inputs) -> pd.DataFrame:
     return outcomes(inputs.book(), inputs.model("simulated_costs"), inputs.table("future_claims"))
 
 
-def draw_scenarios(inputs: Inputs) -> pd.DataFrame:
-    """The rows of `scenarios`, for a step that cannot count on that asset having been made."""
-    return outcomes(inputs.book(), simulated_costs.compute(inputs), inputs.table("future_claims"))
-
-
 @check("scenarios", deps=["reserves"])
 def scenarios_centre_on_the_reserve(inputs: Inputs) -> list[Finding]:
     """Each product's scenarios average to its best estimate, within sampling error."""

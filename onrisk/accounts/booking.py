@@ -38,7 +38,12 @@ _SUMMED = [
     "unamortised_commission",
 ]
 _AMOUNTS = [*_SUMMED, *TESTS, "upr"]
-_OF_DEFICIENCY = ["premium_deficiency", "commission_written_off", "deferred_commission"]
+_OF_DEFICIENCY = [
+    "premium_deficiency",
+    "commission_written_off",
+    "deferred_commission",
+    "earlier_write_offs",
+]
 _YEARS_APART = 3
 
 
@@ -65,17 +70,36 @@ def by_product(
     years: pd.DataFrame,
     scenarios: pd.DataFrame | None,
     settings: LiabilitySettings,
+    earlier_write_offs: pd.Series | None = None,
 ) -> pd.DataFrame:
     """`years` is from `by_policy_year`. `scenarios` has present values, a column a product.
 
-    They are needed only where the measure of deficiency is not the mean.
+    They are needed only where the measure of deficiency is not the mean. `earlier_write_offs`
+    are by product, and stay written off whatever the test finds.
     """
     table = _added(years[years["product"] != WHOLE_BOOK], "product").set_index("product")
-    table = table.join(_deficiency(table, scenarios, settings)).reset_index()
+    earlier = pd.Series(earlier_write_offs, index=table.index, dtype=float).fillna(0)
+    table = table.join(_deficiency(table, scenarios, settings, earlier)).reset_index()
     whole = _added(table.assign(product=WHOLE_BOOK), "product", *_OF_DEFICIENCY)
     across = [_remarks(own, settings) for _, own in positions.groupby("product")]
     table = pd.concat([table, whole], ignore_index=True)
     return table.join(pd.DataFrame([*across, _remarks(positions, settings)]))
+
+
+def carried_write_offs(
+    positions: pd.DataFrame, signed: pd.DataFrame, signed_contracts: pd.Series
+) -> pd.Series:
+    """What remains of the commission that was written off in the `signed` liabilities.
+
+    The share that each product lost applies to what its contracts of that time have yet to
+    amortise. Contracts sold since then start with their whole commission.
+    """
+    held = signed.set_index("product").reindex(
+        columns=["commission_written_off", "unamortised_commission"]
+    )
+    share = held["commission_written_off"] / held["unamortised_commission"].where(lambda x: x > 0)
+    old = positions[positions["contract_id"].isin(signed_contracts)]
+    return old.groupby("product")["unamortised_commission"].sum() * share
 
 
 def _tested(long: pd.DataFrame, settings: LiabilitySettings) -> pd.DataFrame:
@@ -124,7 +148,10 @@ def _added(table: pd.DataFrame, key: str, *more: str) -> pd.DataFrame:
 
 
 def _deficiency(
-    table: pd.DataFrame, scenarios: pd.DataFrame | None, settings: LiabilitySettings
+    table: pd.DataFrame,
+    scenarios: pd.DataFrame | None,
+    settings: LiabilitySettings,
+    earlier: pd.Series,
 ) -> pd.DataFrame:
     """Future claims, expenses, refunds and unamortised commission beyond the UPR, in each group.
 
@@ -147,7 +174,7 @@ def _deficiency(
         return float(beyond_upr[products].sum(skipna=False) + margin)
 
     alone = pd.Series({product: shortfall([product]) for product in table.index})
-    asset = table["unamortised_commission"]
+    asset = table["unamortised_commission"] - earlier
     liability, written_off = alone.clip(lower=0), (alone + asset).clip(0, asset.clip(lower=0))
     named = pd.Series(settings.deficiency_groups, dtype="str").reindex(table.index)
     for _, members in named.groupby(named):
@@ -156,7 +183,7 @@ def _deficiency(
         liability[products] = np.maximum(together, 0) * _shares(liability[products])
         written_off[products] = np.clip(together + held, 0, max(held, 0)) * _shares(asset[products])
     written_off = written_off.where(asset != 0, 0)
-    amounts = (liability, written_off, asset - written_off)
+    amounts = (liability, earlier + written_off, asset - written_off, earlier)
     return pd.DataFrame(dict(zip(_OF_DEFICIENCY, amounts, strict=True)))
 
 

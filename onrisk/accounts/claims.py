@@ -62,16 +62,19 @@ class ClaimCosts:
 
     @cached_property
     def incurred_in_quarter(self) -> Floats:
-        """The losses of the latest quarter, reported or not.
+        return self.incurred_in_last(1)
+
+    def incurred_in_last(self, quarters: int) -> Floats:
+        """The losses of the latest quarters, reported or not.
 
         IBNR is split by the share unreported of each day since cover could start.
         """
         book, lines = self.book, self.lines
-        is_recent = lines["loss_date"] >= pd.Timestamp(book.quarter.first_day)
+        is_recent = lines["loss_date"] >= pd.Timestamp(book.quarter.shift(1 - quarters).first_day)
         since_end = np.maximum(-book.years_left, 0)
         since_start = book.contracts["valuation_age"].to_numpy() - book.cover.earliest_start
         since_start = np.maximum(np.minimum(since_start, -book.observed_from), since_end)
-        quarter = np.clip(-book.quarter_edges(-1, -1)[0], since_end, since_start)
+        quarter = np.clip(-book.quarter_edges(-quarters, -quarters)[0], since_end, since_start)
         recent, whole = (self._unreported_years(since_end, lag) for lag in (quarter, since_start))
         share = divide(recent, whole, (quarter > since_end).astype(float), negligible=1e-12)
         return self.reported(lines[is_recent]) + self.ibnr * share

@@ -28,14 +28,14 @@ class Earning:
     def book(self) -> Book:
         return self.costs.book
 
-    def spreading(self, signed: pd.DataFrame) -> Self:
-        """U(t) = U(s) · (1 − e(t)) / (1 − e(s)), where `signed` is last quarter's U by contract."""
+    def spreading(self, signed: pd.DataFrame, quarters_back: int = 1) -> Self:
+        """U(t) = U(s) · (1 − e(t)) / (1 − e(s)), where `signed` is the earlier U by contract."""
         held = signed[signed["in_force"]].set_index("contract_id")
         premium = held.get("net_written", held["premium"])
         share = (held["unearned_premium"] / premium.where(premium > 0)).reindex(
             self.book.contracts["contract_id"]
         )
-        on_curve = self.unearned(self.book.quarter_edges(-1, -1)[0])
+        on_curve = self.unearned(self.book.quarter_edges(-quarters_back, -quarters_back)[0])
         return replace(self, carried=np.nan_to_num(divide(share.to_numpy(), on_curve), nan=1.0))
 
     def unearned(self, years: float = 0.0) -> Floats:

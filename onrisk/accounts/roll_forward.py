@@ -1,18 +1,23 @@
-"""Each booked account from its opening to its closing balance, in lines that add up to the cent.
-
-A quarter's flow is the change in a figure since inception. Each figure is rounded to the cent
-before it is subtracted, so the flows of successive quarters add up to it exactly.
-"""
+"""Each booked account from its opening to its closing balance, in lines that add up to the cent."""
 
 from dataclasses import dataclass
-from typing import Self
+from functools import cached_property
 
 import pandas as pd
 
+from onrisk.accounts.balances import (
+    RESERVES,
+    WARRANTY_PROVISION,
+    Balances,
+    by_product,
+    cents,
+)
+from onrisk.settings.history import ESTIMATES, OVERRIDES
 from onrisk.tables import WHOLE_BOOK
-from onrisk.valuation.movement import CLOSING, OPENING, RESTATEMENT
+from onrisk.valuation.movement import CLOSING, OPENING, RESTATEMENT, SOFTWARE, Stages
 
-WARRANTY_PROVISION = "warranty_provision"
+#: The lines that name a change of estimate. Each is shown only where it is not nil.
+ESTIMATE_LINES = (*ESTIMATES, SOFTWARE)
 
 # Each account's lines in order, and then the one that is whatever the others leave.
 ACCOUNTS = {
@@ -32,140 +37,192 @@ ACCOUNTS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Balances:
-    """A quarter's `contract_liabilities` and `liabilities`."""
+class RollForward:
+    """The accounts over one period.
 
-    contracts: pd.DataFrame
-    liabilities: pd.DataFrame
-
-    def before_any_sale(self) -> Self:
-        return type(self)(self.contracts.iloc[:0], self.liabilities.iloc[:0])
-
-
-def roll_forward(
-    before: Balances,
-    after: Balances,
-    signed: pd.DataFrame | None = None,
-    unwinding: pd.Series | None = None,
-    defers_commission: bool = True,
-) -> pd.DataFrame:
-    """The rows of `roll_forward`. An account that needs a missing premium is blank.
-
-    `signed` has the balances last signed, by product and account; what `before` makes of them
-    today is their restatement. `unwinding` is the interest on each product's future claims.
+    Attributes:
+        signed: The reserves and the totals to date that were last signed, in cents by product.
+        unwinding: The interest on each product's future claims.
     """
-    held = pd.concat(_held_accounts(each.liabilities) for each in (before, after))
-    held = held.groupby(level="product").last()
-    products = held.index if signed is None else held.index.union(signed.index)
-    held = held.reindex(products, fill_value=False)
-    was, now = (
-        _by_product(each.liabilities).reindex(products, fill_value=0) for each in (before, after)
-    )
-    restated, closing = (_cents(_balances(each).where(held, 0)) for each in (was, now))
-    opening = restated
-    if signed is not None:
-        opening = _cents(signed.reindex(index=products, columns=list(ACCOUNTS), fill_value=0))
-        opening = opening.fillna(restated)
-    flows = _flows(before, after, products, defers_commission)
-    flows["unwinding"] = 0 if unwinding is None else _cents(unwinding.reindex(products).fillna(0))
 
-    tables = []
-    for account, (lines, remainder) in ACCOUNTS.items():
-        table = pd.DataFrame({OPENING: opening[account]})
-        if signed is not None:
-            table[RESTATEMENT] = restated[account] - opening[account]
-        for line in lines:
-            table[line] = 0.0 if line == remainder else flows[line].where(held[account], 0)
-        table[remainder] = closing[account] - table.sum(axis="columns", skipna=False)
-        table[CLOSING] = closing[account]
-        table = table[held[account] | (opening[account] != 0)]
-        if len(table):
-            tables.append(_as_rows(table).assign(account=account))
-    rows = pd.concat(tables, ignore_index=True)[["product", "account", "line", "amount"]]
-    order = pd.Index([*products, WHOLE_BOOK]).get_indexer(rows["product"])
-    return rows.iloc[order.argsort(kind="stable")].reset_index(drop=True)
+    stages: Stages[Balances]
+    signed: pd.DataFrame | None = None
+    unwinding: pd.Series | None = None
+
+    def rows(self) -> pd.DataFrame:
+        """The rows of `roll_forward`. An account that needs a missing premium is blank."""
+        tables = []
+        for account, (lines, remainder) in ACCOUNTS.items():
+            table = pd.DataFrame({OPENING: self._opening[account]})
+            if self.signed is not None:
+                table[RESTATEMENT] = self._changes[RESTATEMENT][account]
+            for line in lines:
+                table[line] = self._flows.get((account, line), 0.0)
+            for line, change in self._estimates.items():
+                if change[account].fillna(0).any():
+                    table[line] = change[account]
+            closing = self._figures(self.stages.final)[account]
+            table[remainder] = closing - table.sum(axis="columns", skipna=False)
+            table[CLOSING] = closing
+            table = table[self._held[account] | table.ne(0).any(axis="columns")]
+            if len(table):
+                tables.append(as_rows(table).assign(account=account))
+        return in_order_of_product(pd.concat(tables))
+
+    def restated_totals(self) -> pd.DataFrame:
+        """The rows of `restated_totals`: premium, cash and commission of periods already signed."""
+        late = self._changes[RESTATEMENT]
+        moved = {
+            "premium_receivable": late["premium"] - late["refunds"],
+            "cash": -late["paid"],
+            "commission_payable": late["commission"],
+        }
+        amounts = pd.DataFrame(moved).rename_axis(index="product", columns="account").stack()
+        return (amounts[amounts != 0] / 100).rename("amount").reset_index()
+
+    @cached_property
+    def _held(self) -> pd.DataFrame:
+        """Which accounts each product has, at the last stage that has the product."""
+        stages = self.stages
+        held = pd.concat(each.held for each in (stages.opening, stages.final))
+        held = held.groupby(level="product").last()
+        others = [] if self.signed is None else [self.signed.index]
+        others += [each.held.index for each in (stages.as_signed,) if each]
+        return held.reindex(held.index.append(others).unique().sort_values(), fill_value=False)
+
+    def _figures(self, stage: Balances) -> pd.DataFrame:
+        return self._deferred(stage.figures, stage.settings.defer_commission)
+
+    def _deferred(self, figures: pd.DataFrame, defers: bool) -> pd.DataFrame:
+        """With the commission counted from the opening, and only where it is deferred.
+
+        So a change of `defer_commission` applies from this period, and posts none of the past.
+        """
+        figures = figures.reindex(self._held.index, fill_value=0.0)
+        since = figures["commission"].sub(self._opening_commission, fill_value=0)
+        return figures.assign(commission=since * defers)
+
+    @cached_property
+    def _opening_commission(self) -> pd.Series:
+        return self.stages.opening.figures["commission"]
+
+    @cached_property
+    def _restated(self) -> pd.DataFrame:
+        return self._figures(self.stages.restated or self.stages.opening)
+
+    @cached_property
+    def _opening(self) -> pd.DataFrame:
+        """As signed. A balance that was signed blank opens as it is valued today."""
+        if self.signed is None:
+            return self._restated
+        basis = self.stages.as_signed or self.stages.opening
+        return self._deferred(self.signed, basis.settings.defer_commission).fillna(self._restated)
+
+    @cached_property
+    def _changes(self) -> dict[str, pd.DataFrame]:
+        """What the restatement, and each change of estimate, does to every figure."""
+        stages, as_signed = self.stages, self._opening
+        if self.signed is not None and stages.as_signed:
+            as_signed = self._figures(stages.as_signed).fillna(self._restated)
+        changes = {
+            SOFTWARE: as_signed - self._opening,
+            RESTATEMENT: self._restated - as_signed,
+            OVERRIDES: self._figures(stages.opening) - self._restated,
+        }
+        before = self._figures(stages.closing)
+        for line, stage in stages.revisions.items():
+            after = self._figures(stage)
+            changes[line], before = changes.get(line, 0) + after - before, after
+        return changes
+
+    @cached_property
+    def _estimates(self) -> dict[str, pd.DataFrame]:
+        """What each change of estimate moves through profit.
+
+        It may also move a total, as new refund terms do. That part is in the total's own line.
+        """
+        estimates = {}
+        for line in filter(self._changes.__contains__, ESTIMATE_LINES):
+            estimates[line] = self._changes[line][list(RESERVES)].copy()
+            for (account, _), amounts in self._posted(self._changes[line]).items():
+                estimates[line][account] -= amounts
+        return estimates
+
+    def _posted(self, change: pd.DataFrame) -> dict[tuple[str, str], pd.Series]:
+        """The account and line that take a change in each total, signed as it moves the account."""
+        is_makers = self._held[WARRANTY_PROVISION]
+        return {
+            ("unearned_premium", "written"): change["premium"],
+            ("unearned_premium", "refunds"): -change["refunds"],
+            ("claims_liability", "paid"): -change["paid"].where(~is_makers, 0),
+            (WARRANTY_PROVISION, "paid"): -change["paid"].where(is_makers, 0),
+            ("deferred_commission", "deferred"): change["commission"],
+        }
+
+    @cached_property
+    def _flows(self) -> dict[tuple[str, str], pd.Series]:
+        """Each line that is measured. A contract that changes product takes its totals with it."""
+        stages, products = self.stages, self._held.index
+        old, new, final = (
+            each.contracts.set_index(["product", "contract_id"])
+            for each in (stages.opening, stages.closing, stages.final)
+        )
+
+        def total(amounts: pd.Series, account: str) -> pd.Series:
+            sums = amounts.groupby(level="product").sum().reindex(products, fill_value=0)
+            return cents(sums).where(self._held[account], 0)
+
+        moved = self._figures(stages.final) - self._opening - self._changes[RESTATEMENT]
+        commission = final["commission"].sub(old["commission"], fill_value=0).clip(upper=0)
+        issued = new.loc[
+            ~new.index.isin(old.index), ["future_claims", "paid", "outstanding", "ibnr"]
+        ]
+        measured = {
+            ("claims_liability", "incurred this period"): new["incurred_in_quarter"],
+            (WARRANTY_PROVISION, "issued"): issued.sum(axis="columns"),
+            ("deferred_commission", "clawed back"): commission
+            * stages.final.settings.defer_commission,
+            ("deferred_commission", "written off"): -_written_off(stages.opening, stages.closing),
+        }
+        if self.unwinding is not None:
+            measured[WARRANTY_PROVISION, "unwinding"] = self.unwinding.rename_axis("product")
+        flows = self._posted(moved) | {key: total(each, key[0]) for key, each in measured.items()}
+        flows["deferred_commission", "deferred"] = (
+            moved["commission"] - flows["deferred_commission", "clawed back"]
+        )
+        return flows
 
 
 def closing_balances(rows: pd.DataFrame) -> pd.DataFrame:
-    """By product and account, from the rows of `roll_forward`."""
-    closing = rows[(rows["line"] == CLOSING) & (rows["product"] != WHOLE_BOOK)]
-    return closing.set_index(["product", "account"])["amount"].unstack(fill_value=0.0)
+    """Each reserve in cents by product, from the rows of `roll_forward`."""
+    return line_of(rows, CLOSING).reindex(columns=list(RESERVES), fill_value=0.0)
 
 
-def balances_of(signed: pd.DataFrame, current: pd.DataFrame) -> pd.DataFrame:
-    """The same from a `signed` table of liabilities alone, in the accounts of the `current` one."""
-    amounts = _balances(_by_product(signed))
-    return amounts.where(_held_accounts(current).reindex(amounts.index, fill_value=False), 0)
+def line_of(rows: pd.DataFrame, *lines: str) -> pd.DataFrame:
+    """The sum of some lines of `roll_forward`, in cents by product and account."""
+    own = rows[rows["line"].isin(lines) & (rows["product"] != WHOLE_BOOK)]
+    sums = own.groupby(["product", "account"])["amount"].sum(skipna=False)
+    return cents(sums.unstack(fill_value=0.0))
 
 
-def _held_accounts(liabilities: pd.DataFrame) -> pd.DataFrame:
-    """Whether each product has each account. One sold with no premium is a manufacturer's."""
-    is_sold = _by_product(liabilities)["priced_contracts"] > 0
-    held = pd.DataFrame(dict.fromkeys(ACCOUNTS, is_sold))
-    return held.assign(**{WARRANTY_PROVISION: ~is_sold, "claim_expenses": True})
-
-
-def _balances(by_product: pd.DataFrame) -> pd.DataFrame:
-    """Each account's balance, from `liabilities` indexed by product."""
-    claims = by_product["outstanding"].fillna(0) + by_product["ibnr"]
-    above_unearned = by_product["upr"] - by_product["unearned_premium"]
-    return pd.DataFrame(
-        {
-            "unearned_premium": by_product["unearned_premium"],
-            "additional_reserve": above_unearned + by_product["premium_deficiency"],
-            "claims_liability": claims,
-            WARRANTY_PROVISION: by_product["future_claims"] + claims,
-            "claim_expenses": by_product["claim_expenses"],
-            "deferred_commission": by_product.get("deferred_commission", 0.0),
-        }
-    )
-
-
-def _flows(
-    before: Balances, after: Balances, products: pd.Index, defers_commission: bool
-) -> pd.DataFrame:
-    """In cents by product: each line that is measured, signed as it moves its account.
-
-    A contract that changes product takes its premium, claims and commission with it. The blank
-    premium of a contract that has ended is no flow.
-    """
-    old, new = (each.contracts.set_index(["product", "contract_id"]) for each in (before, after))
-
-    def total(amounts: pd.Series) -> pd.Series:
-        return _cents(amounts.groupby(level="product").sum().reindex(products, fill_value=0))
-
-    def change(column: str) -> pd.Series:
-        return total(new[column]) - total(old[column])
-
-    was, now = (_by_product(each.liabilities)["commission_written_off"] for each in (before, after))
-    commission = new["commission"].sub(old["commission"], fill_value=0) * defers_commission
-    issued = new.loc[~new.index.isin(old.index), ["future_claims", "paid", "outstanding", "ibnr"]]
-    return pd.DataFrame(
-        {
-            "written": change("premium"),
-            "refunds": -change("refunds"),
-            "incurred this period": total(new["incurred_in_quarter"]),
-            "paid": -change("paid"),
-            "issued": total(issued.sum(axis="columns")),
-            "deferred": total(commission.clip(lower=0)),
-            "clawed back": total(commission.clip(upper=0)),
-            "written off": total(was) - total(now),
-        }
-    )
-
-
-def _as_rows(cents: pd.DataFrame) -> pd.DataFrame:
-    cents = cents.mask(cents.isna().any(axis="columns"), axis="index")
-    cents.loc[WHOLE_BOOK] = cents.sum(skipna=False)
+def as_rows(table: pd.DataFrame) -> pd.DataFrame:
+    """One account's `product`, `line` and `amount`, from its cents by product and line."""
+    table = table.mask(table.isna().any(axis="columns"), axis="index")
+    table.loc[WHOLE_BOOK] = table.sum(skipna=False)
     # Adding nothing turns a negative zero into a plain one.
-    amounts = (cents / 100 + 0.0).rename_axis(index="product", columns="line").stack()
+    amounts = (table / 100 + 0.0).rename_axis(index="product", columns="line").stack()
     return amounts.rename("amount").reset_index()
 
 
-def _by_product(liabilities: pd.DataFrame) -> pd.DataFrame:
-    own = liabilities[liabilities["product"] != WHOLE_BOOK]
-    return own.set_index("product").select_dtypes("number")
+def in_order_of_product(rows: pd.DataFrame) -> pd.DataFrame:
+    rows = rows.assign(is_total=rows["product"] == WHOLE_BOOK)
+    rows = rows.sort_values(["is_total", "product"], kind="stable", ignore_index=True)
+    return rows[["product", "account", "line", "amount"]]
 
 
-def _cents(amounts: pd.Series | pd.DataFrame) -> pd.Series | pd.DataFrame:
-    return amounts.mul(100).round()
+def _written_off(before: Balances, after: Balances) -> pd.Series:
+    """Where write-offs are never reversed, those of earlier periods run off with the asset."""
+    was, now = by_product(before.liabilities), by_product(after.liabilities)
+    reverses = after.settings.reverse_write_offs
+    earlier = was["commission_written_off"] if reverses else now["earlier_write_offs"]
+    return cents(now["commission_written_off"]).sub(cents(earlier), fill_value=0) / 100

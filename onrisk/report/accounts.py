@@ -11,7 +11,7 @@ from onrisk.report.canvas import chart, heading, label_edge, margin_for, new_fig
 from onrisk.report.exhibit import Exhibit, Grid, Row, product_row
 from onrisk.report.pack import Pack
 from onrisk.report.palette import PRODUCTS
-from onrisk.report.statements import Statement, statements
+from onrisk.report.statements import Statement, products_in_accounts, statement_label, statements
 from onrisk.report.wording import capital, number, percent, ratio, signed
 from onrisk.tables import WHOLE_BOOK
 
@@ -23,8 +23,9 @@ _LEFT_MARGIN = 50
 def accounts(pack: Pack) -> Exhibit:
     if not (shown := statements(pack)):
         raise CannotFitError("No account holds or moves anything.")
-    columns = pack.lines if len(pack.products) <= _MOST_PRODUCTS else [WHOLE_BOOK]
-    headers = [pack.label(product) for product in columns]
+    products = products_in_accounts(pack)
+    columns = [*products, WHOLE_BOOK] if 1 < len(products) <= _MOST_PRODUCTS else [WHOLE_BOOK]
+    headers = [statement_label(pack, product) for product in columns]
     result, balances, *rolled = shown
     movements = [
         row for each in rolled for row in (Row(each.title, style="heading"), *_rows(each, columns))

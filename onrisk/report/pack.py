@@ -44,6 +44,17 @@ class Pack:
     files: Mapping[str, str] = field(default_factory=dict)
     versions: Mapping[str, str] = field(default_factory=dict)
     other_tables: Sequence[Table] = ()
+    opens_from: Quarter | None = None
+
+    @property
+    def opening(self) -> Quarter:
+        """The quarter that the movements open from: the last one signed, or the one before."""
+        return self.opens_from or self.quarter.shift(-1)
+
+    @property
+    def in_period(self) -> str:
+        """For a sentence about the movements, which also cover any quarter that was skipped."""
+        return f"since {self.opening}" if self.quarter.since(self.opening) > 1 else "in the quarter"
 
     def table(self, name: str) -> pd.DataFrame:
         return self.results[name].rows

@@ -124,7 +124,7 @@ def _yearly(pack: Pack, by_year: pd.DataFrame, discounted: pd.Series) -> Grid:
 def movement(pack: Pack) -> Exhibit:
     table = pack.require("movement")
     amounts = table.pivot(index="product", columns="step", values="amount")[table["step"].unique()]
-    steps, earlier = amounts.loc[WHOLE_BOOK], pack.quarter.shift(-1)
+    steps, earlier = amounts.loc[WHOLE_BOOK], pack.opening
     change, causes = steps[CLOSING] - steps[OPENING], steps.drop([OPENING, CLOSING])
     largest = causes[causes.abs().nlargest(3).index]
     reasons = [
@@ -141,7 +141,7 @@ def movement(pack: Pack) -> Exhibit:
     named = steps.rename({OPENING: str(earlier), CLOSING: str(pack.quarter)}).rename(capital)
     return Exhibit(
         f"The {'indicated ' * pack.is_overridden}reserve "
-        f"{moved if round(change) else 'did not move'} in the quarter"
+        f"{moved if round(change) else 'did not move'} {pack.in_period}"
         f"{': ' * bool(reasons)}{listed(reasons)}.",
         charts.waterfall(named, pack.in_currency("Present value")),
         [Grid([pack.in_currency("Product"), *named.index], rows)] if len(rows) > 1 else [],

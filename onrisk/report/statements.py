@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from onrisk.accounts.roll_forward import ACCOUNTS
+from onrisk.accounts.journal import ASSETS, TITLES
+from onrisk.accounts.roll_forward import ACCOUNTS, ESTIMATE_LINES
 from onrisk.report.pack import Pack
 from onrisk.report.wording import capital
 from onrisk.tables import WHOLE_BOOK
@@ -12,14 +13,6 @@ from onrisk.valuation.movement import CLOSING, OPENING
 
 RESULT = "Result of these accounts"
 
-_TITLES = {
-    "unearned_premium": "Unearned premium",
-    "additional_reserve": "Additional reserve",
-    "claims_liability": "Claims liability",
-    "warranty_provision": "Warranty provision",
-    "claim_expenses": "Claim expenses",
-    "deferred_commission": "Deferred commission",
-}
 # The lines that pass through profit or loss, with the sign that makes income positive.
 _INCOME = {
     "Premium earned": ("unearned_premium", "earned", -1),
@@ -47,18 +40,31 @@ def statements(pack: Pack) -> list[Statement]:
     """The result, the balances, then each account that holds or moves anything."""
     rows = pack.require("roll_forward").set_index(["account", "line", "product"])["amount"]
     lines = rows.unstack(fill_value=0.0).reindex(rows.index.droplevel("product").unique())
-    lines = lines.reindex(columns=[*pack.products, WHOLE_BOOK], fill_value=0.0)
+    lines = lines.reindex(columns=[*products_in_accounts(pack), WHOLE_BOOK], fill_value=0.0)
     used = lines.ne(0).any(axis="columns").groupby(level="account").any()
     accounts = {name: lines.loc[name] for name in ACCOUNTS if used.get(name, False)}
-    labels = {OPENING: f"At {pack.quarter.shift(-1)}", CLOSING: f"At {pack.quarter}"}
+    labels = {OPENING: f"At {pack.opening}", CLOSING: f"At {pack.quarter}"}
+    labels |= {line: f"Change of {line}" for line in ESTIMATE_LINES}
     rolled = [
         Statement(
-            _TITLES[name],
+            TITLES[name],
             amounts.rename(lambda line: labels.get(line, capital(line))),
         )
         for name, amounts in accounts.items()
     ]
     return [_result(pack, accounts), _balances(pack, accounts), *rolled] if accounts else []
+
+
+def products_in_accounts(pack: Pack) -> list[str]:
+    """The book's products, and then any that has left it since the accounts opened."""
+    named = dict.fromkeys([*pack.products, *pack.table("roll_forward")["product"]])
+    return [name for name in named if name != WHOLE_BOOK]
+
+
+def statement_label(pack: Pack, product: str) -> str:
+    """The whole book goes by the name of its one product only if the accounts hold no other."""
+    is_total = product == WHOLE_BOOK and len(products_in_accounts(pack)) > 1
+    return "Whole book" if is_total else pack.label(product)
 
 
 def _result(pack: Pack, accounts: dict[str, pd.DataFrame]) -> Statement:
@@ -67,7 +73,15 @@ def _result(pack: Pack, accounts: dict[str, pd.DataFrame]) -> Statement:
         for label, (account, line, sign) in _INCOME.items()
         if account in accounts
     }
-    return _footed(f"Result for {pack.quarter}", lines, RESULT)
+    for line in ESTIMATE_LINES:
+        if changes := [
+            amounts.loc[line] * (1 if name in ASSETS else -1)
+            for name, amounts in accounts.items()
+            if line in amounts.index
+        ]:
+            lines[f"Change of {line}"] = sum(changes)
+    span = dict.fromkeys(map(str, (pack.opening.shift(1), pack.quarter)))
+    return _footed(f"Result for {' to '.join(span)}", lines, RESULT)
 
 
 def _balances(pack: Pack, accounts: dict[str, pd.DataFrame]) -> Statement:
@@ -82,7 +96,7 @@ def _balances(pack: Pack, accounts: dict[str, pd.DataFrame]) -> Statement:
         elif name == "deferred_commission":
             lines["Less deferred commission"] = -closing
         else:
-            lines[_TITLES[name]] = closing
+            lines[TITLES[name]] = closing
     return _footed(f"Balances at {pack.quarter}", lines, "Net liability")
 
 

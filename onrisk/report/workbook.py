@@ -14,7 +14,7 @@ from onrisk.report.palette import MUTED
 from onrisk.report.provenance import settings_in_force
 from onrisk.report.sheet_rows import fill_sheets
 from onrisk.report.sheets import HEADER, add_table
-from onrisk.report.statements import statements
+from onrisk.report.statements import products_in_accounts, statement_label, statements
 from onrisk.report.wording import BLANK, quarter_end
 from onrisk.tables import WHOLE_BOOK, Column, Table
 
@@ -56,7 +56,8 @@ def _add_sheet(workbook: Workbook, result: Result, pack: Pack) -> None:
 
 def _write_statements(workbook: Workbook, pack: Pack) -> None:
     """One under another, for a reader: the whole book first, then each product."""
-    sheet, columns = workbook.add_worksheet("statements"), [WHOLE_BOOK, *pack.lines[:-1]]
+    sheet, products = workbook.add_worksheet("statements"), products_in_accounts(pack)
+    columns = [WHOLE_BOOK, *products] if len(products) > 1 else [WHOLE_BOOK]
     title, header = (workbook.add_format(HEADER | {"align": side}) for side in ("left", "right"))
     line = workbook.add_format({"num_format": _ACCOUNTING})
     total = workbook.add_format({"num_format": _ACCOUNTING, "bold": True, "top": 1})
@@ -64,7 +65,7 @@ def _write_statements(workbook: Workbook, pack: Pack) -> None:
     for statement in statements(pack):
         sheet.write_string(row, 0, pack.in_currency(statement.title), title)
         for at, product in enumerate(columns, start=1):
-            sheet.write_string(row, at, pack.label(product), header)
+            sheet.write_string(row, at, statement_label(pack, product), header)
         for label, amounts in statement.amounts[columns].iterrows():
             row, style = row + 1, total if label == statement.amounts.index[-1] else line
             sheet.write_string(row, 0, str(label), style)

@@ -1,11 +1,14 @@
 """The settings as they stood at each quarter, and which of them are estimates."""
 
 from collections.abc import Collection, Iterator, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 from onrisk.quarters import Quarter
 from onrisk.settings.experience import EventSettings
 from onrisk.settings.root import Settings
+from onrisk.settings.section import Section
+
+AnySection = TypeVar("AnySection", bound=Section)
 
 #: These say what the files hold and how to read them, so a change to one corrects the data.
 DATA_SETTINGS = frozenset(
@@ -42,7 +45,7 @@ _OTHERS = frozenset(Settings.model_fields).difference(
 )
 #: The sections of the settings behind each kind of change of estimate, in the order that the
 #: changes are measured. A section that is named nowhere above belongs to the method.
-ESTIMATES = {METHOD: _OTHERS, **_NAMED}
+ESTIMATES = {METHOD: _OTHERS | {"cleaning.forecast_claim_types"}, **_NAMED}
 
 #: What `[[changes]]` may set. The files are read once for all quarters, and with them the factors.
 DATED_SETTINGS = frozenset({"accounts", "bonus"}).union(
@@ -91,9 +94,14 @@ def estimates_at(settings: Settings, quarter: Quarter) -> Settings:
     )
 
 
-def taking(settings: Settings, sections: Collection[str], source: Settings) -> Settings:
-    """The settings with some sections replaced by those of another."""
-    return settings.model_copy(update={name: getattr(source, name) for name in sections})
+def taking(settings: AnySection, keys: Collection[str], source: AnySection) -> AnySection:
+    """The settings with some sections, or dotted keys, replaced by those of another."""
+    for key in keys:
+        name, _, rest = key.partition(".")
+        value = getattr(source, name)
+        taken = taking(getattr(settings, name), [rest], value) if rest else value
+        settings = settings.model_copy(update={name: taken})
+    return settings
 
 
 def flattened(values: Mapping[str, Any], *path: str) -> Iterator[tuple[tuple[str, ...], Any]]:

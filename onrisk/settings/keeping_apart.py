@@ -10,7 +10,7 @@ from onrisk.settings.root import Settings
 
 Key = tuple[str, ...]
 
-_SECTIONS = set[str]().union(*ESTIMATES.values()) - ESTIMATES[EVENTS]
+_COMPARED = set[str]().union(*ESTIMATES.values()) - ESTIMATES[EVENTS]
 
 
 def changed_estimates(signed: Settings, today: Settings, quarter: Quarter) -> list[str]:
@@ -51,13 +51,13 @@ def keeping_apart(signed: Settings, today: Settings, quarter: Quarter) -> list[s
 
 def _differences(then: Settings, now: Settings) -> dict[Key, tuple[Any, Any]]:
     """The old and the new value of each key. The challengers change nothing that is booked."""
-    old, new = (
-        dict(flattened(each.model_dump(mode="json", include=_SECTIONS))) for each in (then, now)
-    )
+    old, new = (dict(flattened(each.model_dump(mode="json"))) for each in (then, now))
     return {
         key: (old.get(key), new.get(key))
         for key in old | new
-        if old.get(key) != new.get(key) and key != ("methods", "compare")
+        if old.get(key) != new.get(key)
+        and _COMPARED & {key[0], ".".join(key)}
+        and key != ("methods", "compare")
     }
 
 

@@ -93,6 +93,11 @@ class LiabilitySettings(Section):
     defer_commission: bool = Field(
         True, description="Whether commission is an asset, amortised as the premium is earned."
     )
+    reverse_write_offs: bool = Field(
+        True,
+        description="Whether commission that was written off is restored once the premium can "
+        "cover it again.",
+    )
     claim_handling: float = Field(
         0.0, ge=0, le=1, description="The expense of handling claims, as a share of their cost."
     )

@@ -1,20 +1,53 @@
 """Why the reserve moved from one quarter to a later one, in steps that add up to the cent."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Generic, Self, TypeVar
 
 import pandas as pd
 
 from onrisk.arrays import Flags
 from onrisk.book.known import positions
 from onrisk.quarters import DAYS_A_YEAR, Quarter
+from onrisk.settings.history import ASSUMPTIONS, EVENTS, METHOD
 from onrisk.tables import WHOLE_BOOK
 from onrisk.valuation.amounts import Discount, inflated, present_value
 
 OPENING, RESTATEMENT, CLOSING = "opening", "restatement", "closing"
-UNWINDING = "unwinding of discount"
+UNWINDING, SOFTWARE = "unwinding of discount", "software"
+#: The kinds of estimate that can change the indicated reserve.
+RESERVE_ESTIMATES = (METHOD, EVENTS, ASSUMPTIONS)
+
+# A software change smaller than this is only the rounding of a signed figure.
+_HALF_A_CENT = 0.005
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Stages(Generic[T]):
+    """The valuations that lead through a period. Each differs from the one before in one thing.
+
+    In order they are `as_signed`, `restated`, `opening`, `closing` and the `revisions`.
+
+    Attributes:
+        opening: The start of the period from today's files, on its own estimates, not overridden.
+        closing: The end of the period, on those same estimates.
+        revisions: The end of the period as each kind of estimate is changed in turn.
+        restated: The `opening`, with the overrides that it had.
+        as_signed: The start of the period from its own files and settings, by today's software.
+    """
+
+    opening: T
+    closing: T
+    revisions: Mapping[str, T] = field(default_factory=dict)
+    restated: T | None = None
+    as_signed: T | None = None
+
+    @property
+    def final(self) -> T:
+        return [self.closing, *self.revisions.values()][-1]
 
 
 @dataclass(frozen=True)
@@ -88,8 +121,50 @@ def roll_forward(before: Valuation, after: Valuation) -> dict[str, pd.Series]:
         "new business": before.by_product(held).add(new_business, fill_value=0),
         "cancellations": before.by_product(held * ~cancelled).add(new_business, fill_value=0),
         "experience and refit": after.by_product(refitted),
-        "assumptions": after.reserves,
+        ASSUMPTIONS: after.reserves,
     }
+
+
+def explain(
+    stages: Stages[Valuation], signed: pd.Series | None = None, closing: pd.Series | None = None
+) -> pd.DataFrame:
+    """The rows of `movement`. A change of method, events or software is shown if it is not nil.
+
+    Args:
+        signed: The reserves that the period opens from, if they are not `stages.opening`.
+        closing: Those that it closes at, if other software gave them.
+    """
+    levels = roll_forward(stages.opening, stages.closing)
+    del levels[ASSUMPTIONS]
+    for kind in (METHOD, EVENTS):
+        revised = stages.revisions.get(kind)
+        levels[kind] = revised.reserves if revised else list(levels.values())[-1]
+    levels[ASSUMPTIONS] = stages.final.reserves
+    if signed is not None:
+        by_software = _beyond_rounding(stages.as_signed, signed)
+        levels = {step: level.sub(by_software, fill_value=0) for step, level in levels.items()}
+        levels = {OPENING: signed, RESTATEMENT: levels.pop(OPENING), **levels}
+        if stages.as_signed:
+            corrected = stages.opening.reserves.sub(stages.as_signed.reserves, fill_value=0)
+            levels[RESTATEMENT] = signed.add(corrected, fill_value=0)
+    levels[SOFTWARE] = stages.final.reserves
+    if closing is not None:
+        levels[SOFTWARE] = levels[SOFTWARE].sub(
+            _beyond_rounding(stages.final, closing), fill_value=0
+        )
+    return without_nil(as_steps(levels), METHOD, EVENTS, SOFTWARE)
+
+
+def without_nil(steps: pd.DataFrame, *names: str) -> pd.DataFrame:
+    """Leave out each of the named steps that moves no product."""
+    moves = steps["amount"].ne(0).groupby(steps["step"]).transform("any")
+    return steps[moves | ~steps["step"].isin(names)].reset_index(drop=True)
+
+
+def _beyond_rounding(today: Valuation | None, stored: pd.Series) -> pd.Series:
+    """What today's software adds to some stored reserves."""
+    added = (today.reserves if today else stored).sub(stored, fill_value=0)
+    return added.where(added.abs() > _HALF_A_CENT, 0)
 
 
 def as_steps(levels: Mapping[str, pd.Series]) -> pd.DataFrame:

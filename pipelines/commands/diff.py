@@ -8,7 +8,7 @@ import typer
 
 from onrisk.errors import UsageError
 from pipelines.commands.options import BookArgument, StoreOption
-from pipelines.terminal import print_table, progress
+from pipelines.terminal import print_table, progress, say
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,14 +49,15 @@ def diff(
         with stored.working(), progress() as shown:
             steps = within_quarter(stored, old, new, shown)
     else:
-        steps = between_quarters(stored, old, new)
+        with stored.working():
+            steps = between_quarters(stored, old, new, lambda note: say(f"note: {note}"))
     if as_csv:
         table = pa.Table.from_pandas(steps)
         write_csv(table.column_names, table.to_batches(), sys.stdout.buffer)
         return
     print(f"Present value, from {first} to {second}")
     _print_steps(steps)
-    _print_list("Settings", list(changed_settings(old.settings, new.settings)), every_row)
+    _print_list("Settings", changed_settings(old, new), every_row)
     _print_list("Events", changed_events(stored, old, new), every_row)
     if old.quarter == new.quarter:
         from pipelines.differences import corrections

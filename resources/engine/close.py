@@ -12,14 +12,14 @@ from onrisk.pool import Pool
 from onrisk.quarters import Quarter
 from onrisk.settings.root import Settings
 from resources.engine.graph import Graph
-from resources.engine.inputs import BOOK_TABLES, Inputs
+from resources.engine.inputs import Inputs, with_book_tables
 from resources.engine.progress import Progress
 from resources.engine.reuse import LateSource, Results
 from resources.engine.scheduler import Scheduler
 from resources.engine.task import Catalogue, Task
 from resources.engine.versions import library_versions
 from resources.engine.workers import Workers
-from resources.store.manifest import Manifest, address, split_address
+from resources.store.manifest import Manifest
 from resources.store.objects import TABLE_FILE, Store
 
 #: Each busy worker holds the book in memory, so a large book has fewer of them at once.
@@ -108,10 +108,7 @@ class Close:
 
     def _task(self, at: str) -> Task:
         """A step is offered what it declares, the tables of any book in that, and any faults."""
-        offered = list(self.graph.needs(at))
-        for asset, quarter in map(split_address, self.graph.needs(at)):
-            if asset == "book":
-                offered += [address(f"known_{name}", quarter) for name in BOOK_TABLES]
+        offered = with_book_tables(self.graph.needs(at))
         offered += [each for each in self.graph.upstream(offered) if self.results[each].is_fault]
         return Task(
             self.catalogue,

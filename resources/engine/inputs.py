@@ -1,7 +1,7 @@
 """What a step can see while it runs. Everything that it reads is recorded in its manifest."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self, cast
 
@@ -19,7 +19,7 @@ from onrisk.settings.root import Settings
 from resources.engine.codec import load_model
 from resources.engine.faults import StepCrashedError
 from resources.engine.settings_reads import TracedSettings
-from resources.store.manifest import FAULT_FILE, Manifest, address
+from resources.store.manifest import FAULT_FILE, Manifest, address, split_address
 from resources.store.objects import TABLE_FILE, Store
 
 BOOK_TABLES = ("products", "contracts", "claims", "readings")
@@ -42,6 +42,7 @@ class Inputs:
     Reading one that crashed raises `StepCrashedError`.
 
     Args:
+        store: A step uses it only to value something in an `Aside`.
         offered: The results that the step may read, by address.
         scratch: An empty folder for working files.
         settings: The book's, with their history. The step sees them as they stood at its quarter.
@@ -57,7 +58,7 @@ class Inputs:
         scratch: Path,
         pool: Pool,
     ) -> None:
-        self._store, self._offered, self._history = store, offered, settings
+        self.store, self._offered, self._history = store, offered, settings
         self._settings = as_of(settings, quarter)
         self._quarter, self.scratch, self.pool = quarter, scratch, pool
         self.assets_read: dict[str, str] = {}
@@ -98,10 +99,10 @@ class Inputs:
     def folder(self, asset: str) -> Path:
         manifest = self.manifest(asset)
         if manifest.is_fault:
-            raise crash_of(self._store, manifest)
+            raise crash_of(self.store, manifest)
         if manifest.refusal is not None:
             raise CannotFitError(manifest.refusal)
-        return self._store.folder(manifest)
+        return self.store.folder(manifest)
 
     def path(self, asset: str) -> Path:
         return self.folder(asset) / TABLE_FILE
@@ -137,8 +138,14 @@ class Inputs:
         return self._quarter.in_calendar(settings.calendar.year_end_month)
 
     def _known_table(self, name: str) -> pa.Table:
-        folder = self._store.folder(self._offered[address(f"known_{name}", self._quarter)])
+        folder = self.store.folder(self._offered[address(f"known_{name}", self._quarter)])
         return pq.ParquetFile(folder / TABLE_FILE).read()
+
+
+def with_book_tables(nodes: Sequence[str]) -> list[str]:
+    """Some addresses, and those of the tables that any `book` among them is read from."""
+    books = (quarter for asset, quarter in map(split_address, nodes) if asset == "book")
+    return [*nodes, *(address(f"known_{name}", at) for at in books for name in BOOK_TABLES)]
 
 
 def crash_of(store: Store, fault: Manifest) -> StepCrashedError:

@@ -130,6 +130,7 @@ def step(
     code: Sequence[Path] = (),
     when: Condition = always,
     for_later: bool = False,
+    working: bool = False,
 ) -> Callable[[Compute], Step]:
     """Declare an asset, named and described by its table, or else by its function."""
 
@@ -145,6 +146,7 @@ def step(
             optional,
             when=when,
             for_later=for_later,
+            working=working,
         )
 
     return declare

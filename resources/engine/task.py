@@ -62,6 +62,11 @@ class Task:
     threads: int
 
     def run(self) -> Made:
+        with _working() as began:
+            return Made(self.make(), time.monotonic() - began)
+
+    def make(self) -> Manifest:
+        """Make the result in the calling thread, which must be the only one at work."""
         asset, quarter = split_address(self.at)
         step = self.catalogue()[asset]
         if (step.code_version, library_versions()) != self.software:
@@ -70,7 +75,6 @@ class Task:
                 "differ. Give every worker the same installation, and run again."
             )
         with (
-            _working() as began,
             faults_explained(),
             self.store.scratch() as folder,
             self.store.scratch() as scratch,
@@ -92,7 +96,7 @@ class Task:
                 notes=list(dict.fromkeys(inputs.notes)),
                 refusal=refusal,
             )
-            return Made(self.store.record(manifest), time.monotonic() - began)
+            return self.store.record(manifest)
 
 
 class _TidyPool(Pool):

@@ -10,6 +10,7 @@ from typing import Any
 
 import pyarrow.parquet as pq
 
+from onrisk.book.schemas import INPUT_TABLES
 from onrisk.controls import SIGNED_COLUMNS
 from onrisk.errors import StoreError, UsageError
 from onrisk.quarters import Quarter
@@ -21,7 +22,12 @@ from resources.store.publications import Publication
 PRIOR_RELEASE = "prior_release"
 SIGNED_ROWS = "signed_rows"
 SIGNED_FILE = "signed.json"
-_ASSUMPTIONS = ("discount_rate", "yield_curve", "payment_days", "inflation")
+#: The assets that hold the sources of the release in `prior_release`, with their names in it.
+PRIOR_SOURCES = {
+    **{f"prior_{table}": f"snapshot_{table}" for table in INPUT_TABLES},
+    "prior_opening": PRIOR_RELEASE,
+}
+_TOTALS = ["product", "premium", "refunds", "paid", "commission"]
 # What the next quarter's accounts open from: each table's columns, or None for all.
 _OPENING_TABLES = {
     "liabilities": None,
@@ -137,29 +143,56 @@ def _rows_of(store: Store, release: Release, at: str) -> Manifest:
 
 
 def prior_release(store: Store, at: str) -> Manifest | None:
-    """At a quarter's `prior_release`: the figures last signed for the quarter before, if any."""
+    """At a quarter's `prior_release`: the figures last signed for an earlier quarter, if any.
+
+    At each of the `PRIOR_SOURCES`, it gives that release's own result, whose files are not copied.
+    """
     asset, quarter = split_address(at)
-    if asset != PRIOR_RELEASE or quarter is None:
+    if asset not in (PRIOR_RELEASE, *PRIOR_SOURCES) or quarter is None:
         return None
-    if not (signed := release_ids(store, quarter.shift(-1))):
+    earlier = [name for signed, name in latest_releases(store).items() if signed < quarter]
+    if not earlier:
         return None
-    release = read_release(store, signed[-1])
-    reserves = pq.ParquetFile(store.file(release.publication.require(store, "reserves"))).read()
-    assumed = release.publication.settings["valuation"]
-    signed_figures = {
+    release = read_release(store, earlier[-1])
+    signed, made_at = release.publication, release.signed_at
+    if asset in PRIOR_SOURCES:
+        source = signed.manifest(store, PRIOR_SOURCES[asset])
+        return source and store.record(Manifest(at, source.files, made_at=made_at))
+    reserves = pq.ParquetFile(store.file(signed.require(store, "reserves"))).read()
+    record = {
         "present_values": {row["product"]: row["present_value"] for row in reserves.to_pylist()},
-        "valuation": {key: assumed[key] for key in _ASSUMPTIONS if key in assumed},
-        "liabilities": release.publication.settings["liabilities"],
+        "quarters_back": quarter.since(signed.valued),
+        "settings": signed.settings,
     }
     with store.scratch() as folder:
         for table, columns in _OPENING_TABLES.items():
-            if table in release.publication.tables:
-                file = pq.ParquetFile(store.file(release.publication.require(store, table)))
-                pq.write_table(file.read(columns), folder / f"{table}.parquet")
-        (folder / SIGNED_FILE).write_bytes(encode(signed_figures))
+            copy_table(store, signed, table, folder, columns)
+        copy_totals(store, signed, folder)
+        (folder / SIGNED_FILE).write_bytes(encode(record))
         files = store.keep(folder)
     notes = [f"The movement opens from release {release.id}."]
-    return store.record(Manifest(at, files, notes=notes, made_at=release.signed_at))
+    return store.record(Manifest(at, files, notes=notes, made_at=made_at))
+
+
+def copy_table(
+    store: Store, signed: Publication, table: str, folder: Path, columns: list[str] | None = None
+) -> None:
+    """Write a release's table into a folder, if it has that table."""
+    if table in signed.tables:
+        file = pq.ParquetFile(store.file(signed.require(store, table)))
+        pq.write_table(file.read(columns), folder / f"{table}.parquet")
+
+
+def copy_totals(store: Store, signed: Publication, folder: Path) -> None:
+    """Write a release's figures since inception into a folder, as `totals`.
+
+    They are by product; or by contract, where a blank premium has left a product's sum blank.
+    """
+    for table in filter(signed.tables.__contains__, ("liabilities", "contract_liabilities")):
+        totals = pq.ParquetFile(store.file(signed.require(store, table))).read(_TOTALS)
+        pq.write_table(totals, folder / "totals.parquet")
+        if not any(column.null_count for column in totals.columns):
+            return
 
 
 def _sealed(fields: dict[str, Any]) -> bytes:

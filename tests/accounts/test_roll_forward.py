@@ -1,19 +1,22 @@
 """Roll-forwards and their journal, against published tables."""
 
+from datetime import date
+
 import numpy as np
 import pandas as pd
 import pytest
 from hand_books import hand_book, true_costs, with_columns
 
-from onrisk.accounts.booking import by_policy_year, by_product
+from onrisk.accounts.balances import Balances, reserves_of, totals_to_date
+from onrisk.accounts.booking import by_policy_year, by_product, carried_write_offs
 from onrisk.accounts.contracts import contract_positions
 from onrisk.accounts.earning import Earning
-from onrisk.accounts.roll_forward import Balances, balances_of, roll_forward
-from onrisk.book.sql import models
-from onrisk.quarters import Quarter
+from onrisk.accounts.journal import journal as entries
+from onrisk.accounts.roll_forward import RollForward
+from onrisk.settings.accounts import ChartOfAccounts
 from onrisk.settings.liabilities import LiabilitySettings
-from onrisk.settings.root import Settings
 from onrisk.valuation.amounts import Discount
+from onrisk.valuation.movement import Stages
 
 BY_MONTHS = LiabilitySettings(earn_by="months")
 
@@ -24,7 +27,11 @@ def contracts_of(book):
 
 def added_up(contracts):
     years = by_policy_year(contracts, 2022, BY_MONTHS)
-    return Balances(contracts, by_product(contracts, years, None, BY_MONTHS))
+    return Balances(contracts, by_product(contracts, years, None, BY_MONTHS), BY_MONTHS)
+
+
+def roll_forward(before, after, signed=None, unwinding=None):
+    return RollForward(Stages(before, after), signed, unwinding).rows()
 
 
 def lines(rows, account, product="ALL"):
@@ -33,8 +40,7 @@ def lines(rows, account, product="ALL"):
 
 
 def journal(rows, **chart):
-    settings = Settings(accounts={"chart": chart})
-    return models()["journal"].run(lambda _: rows, Quarter(2021, 4), settings).to_pandas()
+    return entries(rows, "2021Q4", date(2021, 12, 31), ChartOfAccounts(**chart))
 
 
 @pytest.fixture(scope="module")
@@ -110,7 +116,7 @@ def test_a_release_with_only_liabilities_opens_the_accounts(example):
     before, after = (added_up(contracts_of(book)) for book in example[:2])
     signed = before.liabilities.drop(columns=["deferred_commission", "priced_contracts"])
     signed = signed.assign(unearned_premium=500.0, upr=530.0)
-    rows = roll_forward(before, after, balances_of(signed, after.liabilities))
+    rows = roll_forward(before, after, reserves_of(signed, after.held).join(totals_to_date(signed)))
     assert list(lines(rows, "unearned_premium").values()) == [500, -12, 0, 0, -488, 0]
     assert list(lines(rows, "additional_reserve").values()) == [30, -30, 0, 0]
 
@@ -143,3 +149,60 @@ def test_a_contract_that_changes_product_writes_nothing_new(example):
     written = [lines(rows, "unearned_premium", each)["written"] for each in ("A", "B", "ALL")]
     assert written == [-1220, 1220, 0]
     assert list(lines(rows, "unearned_premium").values()) == [488, 0, 0, 0, 488]
+
+
+def net_by_account(rows):
+    return rows.eval("net = debit - credit").groupby("account")["net"].sum().round(2).to_dict()
+
+
+def test_software_goes_through_profit_and_a_corrected_premium_does_not(example):
+    # Signed with 1,000 of premium and 410 unearned, where today's software makes that 400.
+    as_signed = added_up(contracts_of(with_columns(example[0], premium=1000.0)))
+    before, after = (added_up(contracts_of(book)) for book in example[:2])
+    signed = as_signed.figures.assign(unearned_premium=41_000.0)
+    accounts = RollForward(Stages(before, after, as_signed=as_signed), signed)
+    assert lines(accounts.rows(), "unearned_premium") == {
+        "opening": 410,
+        "restatement": 88,
+        "written": 0,
+        "refunds": 0,
+        "earned": -488,
+        "software": -10,
+        "closing": 0,
+    }
+    late = accounts.restated_totals().assign(line="restatement")
+    posted = net_by_account(journal(pd.concat([late, accounts.rows()])))
+    assert posted["premium_receivable"] == 220
+    assert (posted["retained_earnings"], posted["earned_premium"]) == (88 - 220, -498)
+
+
+def test_an_override_is_charged_and_released_on_its_own_line(example):
+    def provision(future_claims):
+        unpriced = contracts_of(with_columns(example[2], premium=np.nan))
+        return added_up(unpriced.assign(future_claims=future_claims))
+
+    stages = Stages(
+        provision(900.0), provision(700.0), {"overrides": provision(750.0)}, provision(1100.0)
+    )
+    moved = lines(RollForward(stages).rows(), "warranty_provision")
+    assert (moved["opening"], moved["closing"]) == (1100, 750)
+    assert (moved["change on warranties already issued"], moved["overrides"]) == (-200, 50 - 200)
+
+
+@pytest.mark.parametrize(("reverses", "asset", "line"), [(True, 140, 75), (False, 110, 0)])
+def test_a_write_off_is_reversed_only_where_that_is_allowed(example, reverses, asset, line):
+    # Three quarters of 100 were written off. Then the claims fall away, that contract amortises to
+    # 40, and a new one brings 100 more.
+    settings = BY_MONTHS.model_copy(update={"reverse_write_offs": reverses})
+
+    def booked(contracts, *earlier):
+        years = by_policy_year(contracts, 2022, settings)
+        return Balances(contracts, by_product(contracts, years, None, settings, *earlier), settings)
+
+    sold = contracts_of(example[0]).assign(commission=100.0, unamortised_commission=100.0)
+    before = booked(sold.assign(future_claims=488.0 - 25))
+    now = pd.concat([sold.assign(unamortised_commission=40.0), sold.assign(contract_id="new")])
+    carried = carried_write_offs(now, before.liabilities, before.contracts["contract_id"])
+    after = booked(now, None if reverses else carried)
+    moved = lines(roll_forward(before, after), "deferred_commission")
+    assert (moved["opening"], moved["written off"], moved["closing"]) == (25, line, asset)

@@ -163,7 +163,8 @@ def test_a_book_that_has_run_off_has_earned_exactly_its_net_premium(closes, cent
     assert (round(100 * last["earned_premium"]), last["upr"]) == (net, 0)
     premium = cents.loc["unearned_premium", "ALL"].sum()
     # What the correction had earned by its restatement went to retained earnings.
-    assert 100 * CORRECTION - premium["restatement"] - premium["earned"] == net
+    revenue = -premium["earned"] - premium["liability basis"]
+    assert 100 * CORRECTION - premium["restatement"] + revenue == net
 
 
 def test_the_tie_explains_the_correction_and_warns_of_what_it_cannot(closes):
