@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
-from cleaning import clean
+from cleaning import claim, clean, contract
 from poisson_book import COST, RATE, event, simulate
 
 from onrisk.controls.extract import Extract
@@ -212,3 +212,29 @@ def test_a_missing_quarterly_batch_is_a_gap():
     counts[-1] = 0
     [run] = unusual_runs(counts, np.ones(48), Bounds())
     assert run.months.stop == 48 and run.is_empty
+
+
+@pytest.mark.parametrize(
+    ("contracts", "claims"),
+    [
+        ([], []),
+        ([contract()], []),
+        ([contract(premium=-5)], [claim(claim_type="goodwill")]),
+        (
+            [contract(in_service_date="2023-12-31", sale_date="2023-12-31", premium=9)],
+            [claim(loss_date="2023-12-31", paid_date="1900-01-01")],
+        ),
+        (
+            [
+                contract(cancel_date="2022-06-01"),
+                contract("B", sale_date="1951-01-01", in_service_date="1951-01-01"),
+            ],
+            [claim(), claim("2", amount=-40, report_date="2023-01-01")],
+        ),
+    ],
+)
+def test_the_smallest_books_have_a_profile_and_no_anomaly(contracts, claims):
+    cleaned = clean(contracts, claims)
+    small = Extract(cleaned.arrow, cleaned.quarter, cleaned.settings)
+    assert review(small).empty
+    assert profile(small).query("by == 'file'")["rows"].sum() == len(contracts) + len(claims)
