@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from onrisk.book.expectations import are_within
+from onrisk.book.readers.cells import count
 from onrisk.errors import listed
 
 # Shares of the release. Closing a signed quarter again is a correction, and so may remove more.
@@ -14,12 +15,12 @@ _CANCELLED_A_QUARTER = 0.04  # of the contracts in force, which leave a file tha
 _FEW_ROWS = 2  # Removing or mending so few is a correction, whatever their share.
 
 _SAID = {
-    "lost": "that release {} holds are no longer in the files",
-    "late": "dated before release {} are not in it",
-    "altered": "that release {} holds have been altered",
+    "lost": "signed in release {} and no longer in the files",
+    "late": "dated before release {} and not in it",
+    "altered": "altered since release {}",
 }
 _REMEDIES = {
-    "lost": "Export them again.",
+    "lost": "Unless they were removed on purpose, export them again.",
     "late": "They restate the opening balances.",
     "altered": "They restate the opening balances, so check that each change is meant.",
 }
@@ -57,7 +58,7 @@ def _in_words(table: str, change: str, rows: pd.DataFrame, release: str) -> str:
     money = "premium" if table == "contracts" else "cost"
     money = f"changing their {money} by" if change == "altered" else f"with a {money} of"
     return (
-        f"{rows['rows'].sum():,} {table} {_SAID[change].format(release)}, {money} "
+        f"{table}: {count(rows['rows'].sum(), 'row')} {_SAID[change].format(release)}, {money} "
         f"{rows['amount'].sum():,.2f}, which is {rows['share'].sum():.1%} of what was signed: "
-        f"{products}. One is {rows['example'].iloc[0]}. {_REMEDIES[change]}"
+        f"{products}. An example is {rows['example'].iloc[0]}. {_REMEDIES[change]}"
     )

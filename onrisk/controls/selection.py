@@ -74,7 +74,7 @@ def _segments_without_claims(extract: Extract) -> Iterator[Anomaly]:
         own, implied = np.isin(segment, scarce), expected[scarce].sum()
         amount = (implied - actual[scarce].sum()) * claims["amount"].mean()
         message = (
-            f"{files_of(claims)}: the {own.sum():,} contracts whose {name} is "
+            f"claims: the {own.sum():,} contracts whose {name} is "
             f"{listed(levels[scarce], last=' or ')} have {actual[scarce].sum():,} claims, where "
             f"the rate of the others implies {implied:,.0f}, or {amount:,.0f} more money. Add "
             "their claims, or correct their terms."
@@ -139,7 +139,7 @@ def _only_claimants(extract: Extract) -> Iterator[Anomaly]:
     own, quiet, implied = contracts[chosen[product]], actual[chosen].sum(), expected[chosen].sum()
     amount = extract.claims["amount"][chosen[extract.claims["product"]]].sum()
     message = (
-        f"{files_of(own)}: only {quiet:,.0f} of the {len(own):,} contracts of "
+        f"{files_of(own)}: {quiet:,.0f} of the {len(own):,} contracts of "
         f"{listed(extract.products['product'][chosen])} have no claim, where chance would leave "
         f"at least {implied:,.0f}. The file seems to hold only the contracts behind the "
         f"{amount:,.0f} claimed. Export every contract sold, whether or not it has claimed."

@@ -147,14 +147,20 @@ def describe(row: Mapping[Any, Any]) -> str:
             f"{row['next_year_rate']:,.{places}f}, is under 1/{COLLAPSE_FACTOR:g} of both, and the "
             "last year's claims at the same ages do not explain the fall."
         )
-    if max(row["compared_forecast"], row["independent_estimate"]) < 0.5:
-        return said
-    said += (
-        f" At the ages that the last year covers, it is {row['compared_forecast']:,.0f} "
-        f"where that year's rates give {row['independent_estimate']:,.0f}."
-    )
+    compared, estimate = row["compared_forecast"], row["independent_estimate"]
+    if max(compared, estimate) >= 0.5:
+        said += (
+            f" At the ages that the last year covers, it is {compared:,.0f} where that year's "
+            f"rates give {estimate:,.0f}."
+        )
+    elif row["failed_test"] == BY_AGE:
+        said += " The last year covers only a few of the ages that are still to come."
     if row["failed_test"] == BY_AGE:
-        said += f" It fails the test by age, which allows a factor of {GROSS_FACTOR:g}."
+        said += (
+            f" It fails the test by age: it is too {'high' if compared > estimate else 'low'} by a "
+            f"factor of over {GROSS_FACTOR:g} at those ages, and of over {CONFIRMING_FACTOR:g} "
+            "against the last year's rate per contract-year."
+        )
     return said
 
 

@@ -94,5 +94,5 @@ def test_a_loss_since_a_release_two_quarters_back_stops_the_close(tmp_path):
     write(book, {"contracts": kept, "claims": claims})
     lost = tables["contracts"].query("make == 'Beta' and sale_date <= '2023-06-30'")
     stopped = onrisk("run", book, "--select", "reserves", expect=1).err
-    assert f"{len(lost)} contracts that release 2023Q2.1 holds are no longer" in stopped
+    assert f"contracts: {len(lost)} rows signed in release 2023Q2.1 and no longer" in stopped
     assert f"{lost['premium'].sum():,.2f}" in stopped

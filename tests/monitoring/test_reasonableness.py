@@ -6,7 +6,7 @@ import pytest
 from poisson_book import COST, RATE, Valued, event, simulate, years_left
 
 from onrisk.book.leakage import leaks
-from onrisk.monitoring.reasonableness import review
+from onrisk.monitoring.reasonableness import describe, review
 
 TABLES = simulate(1200)
 
@@ -84,3 +84,11 @@ def test_a_date_or_a_factor_known_only_from_claims_is_found(still):
     book = Valued(tables | {"contracts": contracts}, factors=["make", "engine", "trim"]).book
     columns = [leak.split(":")[0].split()[-1] for leak in leaks(book)]
     assert columns == ["in_service_date", "make", "engine"]
+
+
+def test_a_departure_names_the_test_that_failed(still):
+    row = judged(*still, claims=0.1).reset_index().iloc[0].to_dict()
+    assert "fails the test by age: it is too low" in describe(row)
+    sliver = describe(row | {"compared_forecast": 0.0, "independent_estimate": 0.003})
+    assert "fails the test by age" in sliver and "give 0" not in sliver
+    assert "test for a collapse" in describe(row | {"failed_test": "collapse"})
