@@ -48,7 +48,7 @@ def inflation_of(forecast: Forecast, settings: Settings) -> float:
 
 def inflated(cells: pd.DataFrame, inflation: float | Floats) -> pd.Series:
     """Each cell's cost at the prices of its date of loss: cost · (1 + inflation)^years."""
-    return cells["cost"] * (1 + inflation) ** cells["years"].astype(float)
+    return cells["cost"] * (1 + inflation) ** cells["years"].to_numpy(float)
 
 
 def present_value(cells: pd.DataFrame, inflation: float | Floats, discount: Discount) -> pd.Series:

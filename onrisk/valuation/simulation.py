@@ -149,7 +149,8 @@ def _quarterly_ratio(
     quarter: pd.Series, top: pd.Series, bottom: pd.Series, quarters: int
 ) -> Floats:
     """Σ top / Σ bottom over each quarter's cells, so that a factor by quarter keeps the total."""
-    above, below = (np.bincount(quarter - 1, amount, quarters) for amount in (top, bottom))
+    place = quarter.to_numpy() - 1
+    above, below = (np.bincount(place, amount.to_numpy(), quarters) for amount in (top, bottom))
     return np.divide(above, below, out=np.ones(quarters), where=below != 0)
 
 

@@ -10,6 +10,7 @@ from onrisk.arrays import Floats, Ints, sum_by
 from onrisk.basis.bundle import Basis
 from onrisk.basis.declared import event_scale, observed_share
 from onrisk.book.known import Book
+from onrisk.jit import compiled
 from onrisk.quarters import DAYS_A_YEAR
 
 # Months are uneven, so a term of whole quarters can end two days past a multiple of 91.3 days.
@@ -89,16 +90,35 @@ class DevelopmentGrid:
     def _spans(self, first: int, last: int) -> Iterator[InForceSpans]:
         edges = self.book.quarter_edges(first - 1, last)
         start, end = self.start - self.valuation_age, self.end - self.valuation_age
+        origin, stage = self.origin - self.valuation_age, self.second_stage - self.valuation_age
         for quarter, (opens, closes) in enumerate(pairwise(edges), first):
-            rows = np.flatnonzero((start < closes) & (end > opens) & (start < end))
-            low, high = np.maximum(start[rows], opens), np.minimum(end[rows], closes)
-            now = self.valuation_age[rows]
-            turn = low + (self.origin[rows] - now - low) % 0.25
-            cuts = np.column_stack([low, turn, turn + 0.25, self.second_stage[rows] - now, high])
-            cuts = np.sort(cuts.clip(low[:, None], high[:, None]))
-            row, piece = np.nonzero(np.diff(cuts) > 1e-9)
-            years = cuts[row, piece + 1] - cuts[row, piece]
-            middle = cuts[row, piece] + years / 2
-            cell = self.cell(rows[row], now[row] + middle)
+            rows, years, middle = _cut(start, end, origin, stage, opens, closes)
+            cell = self.cell(rows, self.valuation_age[rows] + middle)
             observed = observed_share(self.book, middle - years / 2, middle + years / 2)
-            yield InForceSpans(quarter, rows[row], cell, years, middle, np.ones(len(row)), observed)
+            yield InForceSpans(quarter, rows, cell, years, middle, np.ones(len(rows)), observed)
+
+
+@compiled
+def _cut(
+    start: Floats, end: Floats, origin: Floats, stage: Floats, opens: float, closes: float
+) -> tuple[Ints, Floats, Floats]:
+    """Cut each contract's time in a quarter where its development quarter or its stage changes.
+
+    Times are years from the valuation date. Returns each span's contract, length and middle.
+    """
+    most = 4 * np.sum((start < closes) & (end > opens))
+    rows, years, middle, count = np.empty(most, np.int64), np.empty(most), np.empty(most), 0
+    for row in range(len(start)):
+        low, high = max(start[row], opens), min(end[row], closes)
+        if low >= high:
+            continue
+        turn, change = low + (origin[row] - low) % 0.25, stage[row]
+        between = min(max(change, turn), turn + 0.25)
+        for cut in (min(turn, change), between, max(turn + 0.25, change), high):
+            reached = min(max(cut, low), high)
+            if reached - low > 1e-9:
+                rows[count], years[count] = row, reached - low
+                middle[count] = low + (reached - low) / 2
+                count += 1
+            low = reached
+    return rows[:count], years[:count], middle[:count]

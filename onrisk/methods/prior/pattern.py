@@ -106,6 +106,9 @@ class _Cumulative:
         self._on_curve = pattern.on_curve(book)
         self._by_claims = pattern.by_claims[self._grid.product]
         self._sums = (np.cumsum(pattern.rates, axis=-1) - pattern.rates) / 4
+        stages, quarters = pattern.rates.shape[1:]
+        self._first_cells = (self._grid.product * stages + np.arange(stages)[:, None]) * quarters
+        self._at_turn = self._integral(rows, 1, self._grid.second_stage)
         waits = np.where(cover.base_age < cover.term_age, cover.base_age, 0)
         self.start = np.maximum(cover.earliest_start, np.where(self._by_claims, 0, waits))
         self.start = np.where(self._on_curve, cover.sale_age, self.start)
@@ -125,7 +128,7 @@ class _Cumulative:
     def _unscaled(self, rows: Ints, age: Floats) -> Floats:
         turn = self._grid.second_stage[rows]
         developed = self._integral(rows, 0, np.minimum(age, turn))
-        developed += self._integral(rows, 1, np.maximum(age, turn)) - self._integral(rows, 1, turn)
+        developed += self._integral(rows, 1, np.maximum(age, turn)) - self._at_turn[rows]
         unfiled = np.where(self._by_claims[rows], developed, age)
         if not self._pattern.curves:
             return unfiled
@@ -138,5 +141,5 @@ class _Cumulative:
         """Of one stage's rates up to an age. The first and last rates run on beyond the grid."""
         run = age - self._grid.origin[rows]
         quarter = np.clip(4 * run, 0, self._grid.shape[2] - 1).astype(int)
-        cell = self._grid.product[rows], stage, quarter
-        return self._sums[cell] + (run - quarter / 4) * self._pattern.rates[cell]
+        cell = self._first_cells[stage][rows] + quarter
+        return self._sums.take(cell) + (run - quarter / 4) * self._pattern.rates.take(cell)
