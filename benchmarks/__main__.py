@@ -6,7 +6,16 @@ import subprocess
 import sys
 
 STUDIES = ("accuracy", "real_books", "ledger", "early_warning", "reasonableness", "controls")
-TIMED = ("service_schedule", "challengers", "copula", "counts", "npmle", "simulation", "close")
+TIMED = (
+    "service_schedule",
+    "challengers",
+    "sampling",
+    "copula",
+    "counts",
+    "npmle",
+    "simulation",
+    "close",
+)
 
 
 def main() -> None:
