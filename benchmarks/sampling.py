@@ -25,7 +25,8 @@ def main():
         each, large = gap[products.index], gap[products.index[products > LARGE_PRODUCT]]
         print(
             f"{method:14} whole book {gap['ALL']:+.1%}; root mean square {_rms(large):.1%} over "
-            f"{len(large)} large products and {_rms(each):.1%} over all; worst {each.abs().max():.0%}"
+            f"{len(large)} large products and {_rms(each):.1%} over all; "
+            f"worst {each.abs().max():.0%}"
         )
 
 

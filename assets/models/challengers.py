@@ -11,6 +11,7 @@ from assets.reads import compared, is_compared
 from onrisk.basis.panel import build_panel
 from onrisk.book.sql import MACROS, models
 from onrisk.errors import CannotFitError
+from onrisk.methods.base import SAMPLED
 from onrisk.methods.sampling import panel_sample
 from onrisk.methods.selection import compared_methods
 from onrisk.tables import Column, Table
@@ -143,7 +144,6 @@ def _diagnostic(table: Table, methods: Sequence[str], *, reads_panel: bool = Fal
 
     def compute(inputs: Inputs) -> pd.DataFrame:
         from onrisk.methods.challengers import diagnostics
-        from onrisk.methods.challengers.method import SAMPLED
 
         book, frames = inputs.book(), []
         context = (book, inputs.basis()) if reads_panel else ()

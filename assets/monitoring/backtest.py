@@ -7,12 +7,14 @@ import pandas as pd
 from assets.columns import METHOD, PRODUCT_OR_ALL
 from assets.reads import backtested, compared, selected
 from onrisk.arrays import FOUR_DIGITS, Floats, rounded
-from onrisk.errors import CannotFitError
+from onrisk.errors import CannotFitError, listed
+from onrisk.methods.base import SAMPLED
 from onrisk.methods.sampling import comparison_sample
 from onrisk.methods.selection import compared_methods, selected_methods
 from onrisk.monitoring.backtest import (
     NearScenarios,
     backtest_rows,
+    coarsened,
     fitted_rows,
     near_scenarios,
     period_rows,
@@ -171,12 +173,13 @@ def _trials(inputs: Inputs, only_selected: bool = False) -> Iterator[Trial]:
 def backtest_scenarios(inputs: Inputs) -> NearScenarios:
     """Every method's simulated cost of the next few quarters, for later backtests to score."""
     book, settings, costs, notes = inputs.book(), inputs.settings, {}, []
+    is_large = comparison_sample(book, settings) is not None
     for name in compared_methods(book.products, settings):
         if not inputs.manifest(f"near_forecast_{name}").refusal:
             method, forecast = inputs.model(f"fit_{name}"), inputs.model(f"near_forecast_{name}")
             try:
                 simulated = near_scenarios(name, method, book, forecast, settings)
-                costs[name] = rounded(simulated, FOUR_DIGITS)
+                costs[name] = coarsened(simulated) if is_large else rounded(simulated, FOUR_DIGITS)
             except CannotFitError as error:
                 notes.append(f"{name} could not be simulated at {book.quarter}. {error}")
     return NearScenarios(costs, tuple(notes))
@@ -241,6 +244,11 @@ def method_ranking(inputs: Inputs) -> pd.DataFrame:
     scored = inputs.table("backtest_scores")
     if not (scored["contracts"] > 0).any():
         raise CannotFitError("No earlier quarter-end has a forecast to score: see `backtest`.")
+    if sampled := sorted({*scored["method"][scored["note"].str.contains(SAMPLED, na=False)]}):
+        inputs.note(
+            f"The scores of {listed(sampled)} hold the error of a sample as well as their own, "
+            "which counts slightly against them (challengers.sample_contracts)."
+        )
     return rank_methods(scored, inputs.book(), inputs.settings)
 
 

@@ -15,6 +15,8 @@ from onrisk.settings.root import Settings
 # A method of your own needs these, so they stay importable from here.
 __all__ = ["FITTED_QUARTERS", "Forecast", "Method", "Risk", "fitted_table"]
 
+SAMPLED = "Fitted to a sample of"  # how the note of such a fit begins
+
 
 class Method(ABC):
     """A method fitted to the contracts of its kinds, in a book as known at a date.

@@ -67,6 +67,16 @@ def near_scenarios(
     return costs
 
 
+def coarsened(scenarios: Floats) -> Floats:
+    """Round each product's quarter to an eighth of its spread or less, which halves its storage.
+
+    That adds under 0.2% to its variance, and a score's own Monte Carlo error is far larger.
+    """
+    spread = scenarios.std(axis=1, keepdims=True).clip(1e-9)
+    step = np.exp2(np.floor(np.log2(spread / 8)))
+    return np.rint(scenarios / step) * step
+
+
 def score_rows(
     trial: Trial, scenarios: Floats | None, sample: Sample | None = None
 ) -> list[dict[str, Any]]:
@@ -143,13 +153,15 @@ def period_rows(backtest: pd.DataFrame, book: Book) -> pd.DataFrame:
 
     results = []
     keys = ["method", "valued_at", "product"]
-    for key, run in backtest.dropna(subset="expected_cost").groupby(keys, sort=False):
+    backtest = backtest.dropna(subset="expected_cost")
+    figures = {name: backtest[name].to_numpy() for name in (*ACTUALS, *EXPECTATIONS[:2])}
+    for key, run in backtest.groupby(keys, sort=False).indices.items():
         labels = dict(zip(keys, key, strict=True))
         is_whole = labels["product"] == WHOLE_BOOK
         first, second = whole[labels["method"]] if is_whole else by_product[labels["product"]]
         for measure, dispersion in {"claims": 1.0, "cost": scores.ratio(second, first)}.items():
             actual, expected = (
-                run[f"{side}_{measure}"].to_numpy() for side in ("actual", "expected")
+                figures[f"{side}_{measure}"][run] for side in ("actual", "expected")
             )
             for period, quarters in PERIODS.items():
                 if quarters <= len(run):

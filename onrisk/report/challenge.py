@@ -4,6 +4,7 @@ import pandas as pd
 
 from onrisk.book.schemas import SERVICE_PLAN, WARRANTY
 from onrisk.errors import CannotFitError
+from onrisk.methods.base import SAMPLED
 from onrisk.report import charts
 from onrisk.report.exhibit import Exhibit, Grid, Row, Span, Tie, product_row
 from onrisk.report.pack import Pack
@@ -52,6 +53,7 @@ def methods(pack: Pack) -> Exhibit:
         if reserve and len(gaps := values[~selected].dropna() / reserve - 1):
             clauses.append(f"for {name}, {_spread_in_words(gaps)}")
     unfitted = table[table["present_value"].isna()].drop_duplicates("method")
+    sampled = sorted({row.method for row in table.itertuples() if SAMPLED in str(row.note)})
     headers = ["Present value", "Against the reserve", "Backtest rank", "Actual ÷ expected"]
     return Exhibit(
         _sentence(clauses, "No other method gives a figure to compare."),
@@ -59,6 +61,7 @@ def methods(pack: Pack) -> Exhibit:
         remarks=[
             "The dashed line marks the reserve. Methods are ranked by how well their "
             "distributions at earlier quarter-ends foretold the cost since.",
+            *([f"Samples of the book give the figures of {listed(sampled)}."] if sampled else []),
             *(f"{row.method} has no figure. {row.note}" for row in unfitted.itertuples()),
         ],
         ties=[Tie.of(pack, "Selected methods", sum(reserves))],

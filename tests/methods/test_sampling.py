@@ -95,6 +95,40 @@ def test_sampling_moves_a_panel_method_a_little_and_no_other_at_all(simulated, b
     assert (says_so == (sampled["method"] == "two_part")).all()
 
 
+def test_beside_a_selected_panel_method_another_only_learns_from_the_sample(simulated, book):
+    methods = {"warranty": "random_effect", "compare": ["two_part"]}
+    whole, sampled = (
+        best_estimates(book, Settings(**simulated.settings, methods=methods, challengers=options))
+        for options in ({}, SAMPLED)
+    )
+    gap = (sampled["present_value"] / whole["present_value"] - 1).abs()
+    assert (gap[whole["selected"]] == 0).all() and 0 < gap.max() < 0.15
+    assert sampled["note"].iloc[-1].count("that have been on risk (challengers.sample_") == 1
+
+
+@pytest.mark.slow
+def test_a_sample_allows_for_events_limits_and_a_late_start_of_claims():
+    simulated = simulate_book(9000, seed=5, futures=0)
+    tables = simulated.tables | {"products": simulated.products.assign(aggregate_limit=1500.0)}
+    event = {
+        "affects": "frequency",
+        "from": "2022-01-01",
+        "factor": 2.0,
+        "where": {"use": "private"},
+    }
+    given = simulated.settings | {
+        "methods": METHODS,
+        "claims_from": "2019-01-01",
+        "events": [event | {"owner": "An actuary", "reason": "A defect"}],
+    }
+    book = book_from_frames("2023Q4", Settings(**given), **tables)
+    whole, sampled = (
+        best_estimates(book, Settings(**given, challengers=options)).query("method == 'two_part'")
+        for options in ({}, SAMPLED)
+    )
+    assert 0 < (sampled["present_value"] / whole["present_value"] - 1).abs().max() < 0.15
+
+
 @pytest.mark.slow
 def test_a_close_scores_every_method_on_the_same_claims_and_names_its_samples(
     simulated, book, settings, tmp_path
@@ -109,6 +143,7 @@ def test_a_close_scores_every_method_on_the_same_claims_and_names_its_samples(
     with open_book(tmp_path, Store(tmp_path / "store"), all_steps) as opened:
         for name in ("exposure_panel", "count_fit", "usage_rate_fits", "copula_margins"):
             assert "a sample of" in " ".join(opened.require(name, today).notes), name
+        assert "The scores of two_part hold" in opened.require("method_ranking", today).notes[0]
         scores, comparison = (
             to_frame(opened.table(name, today)) for name in ("backtest_scores", "method_comparison")
         )

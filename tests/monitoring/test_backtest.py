@@ -10,6 +10,7 @@ from onrisk.book.loading import book_from_frames
 from onrisk.forecast.shape import Forecast, Risk
 from onrisk.monitoring.backtest import (
     backtest_rows,
+    coarsened,
     fitted_rows,
     period_rows,
     rank_methods,
@@ -261,3 +262,12 @@ def test_many_products_that_drift_share_a_warning(simulated):
     warnings = [said for passed, said in drift_findings(rows, simulated[2]) if not passed]
     assert len(warnings) == 2 * (1 + 6 + 1)
     assert "and 9 others also drifted" in warnings[-1]
+
+
+def test_coarsened_scenarios_keep_their_mean_and_spread():
+    scales = np.array([0, 0.01, 300, 4e7])[:, None, None]
+    scenarios = scales * np.random.default_rng(0).gamma([0.3, 400], size=(4, 5000, 2))
+    stored = coarsened(scenarios)
+    assert len(np.unique(stored[2, :, 1])) < 200
+    np.testing.assert_allclose(stored.mean(axis=1), scenarios.mean(axis=1), rtol=0.02)
+    np.testing.assert_allclose(stored.std(axis=1), scenarios.std(axis=1), rtol=0.005)

@@ -15,7 +15,7 @@ from onrisk.basis.panel import build_panel
 from onrisk.book.known import Book
 from onrisk.errors import CannotFitError
 from onrisk.forecast.shape import Forecast
-from onrisk.methods.base import Method
+from onrisk.methods.base import SAMPLED, Method
 from onrisk.methods.challengers.calibration import Calibration, Rates
 from onrisk.methods.challengers.features import Features, PanelProfiles, Rows
 from onrisk.methods.challengers.forecast import ForecastBuilder
@@ -23,8 +23,6 @@ from onrisk.settings.challengers import ChallengerSettings
 from onrisk.settings.root import Settings
 from onrisk.stats.regression.design import MOST_LEVELS
 from onrisk.streams import stream
-
-SAMPLED = "Fitted to a sample of"
 
 _FEWEST_CLAIMS = 10
 _LONG_AGO = -1000  # quarters
