@@ -101,9 +101,9 @@ class Calibration:
                 by_contract[counted] += sum_by(rows.contract, values, len(book.contracts))
                 by_quarter[counted] += sum_by(-rows.quarter, values * rows.weight, quarters)
         if is_weighted:
-            band, restated, quarter = _book_claims(book, severity, first_quarter)
-            for total, values in ((by_step[0], np.ones(len(band))), (by_step[2], restated)):
-                total[:] = sum_by(band, values, total.size).reshape(total.shape)
+            bands, amounts, quarter = _book_claims(book, severity, first_quarter)
+            for total, each in ((by_step[0], np.ones(len(bands))), (by_step[2], amounts)):
+                total[:] = sum_by(bands, each, total.size).reshape(total.shape)
             by_quarter[0] = np.bincount(-quarter, minlength=quarters)
 
         rows, rates = learnt_from
