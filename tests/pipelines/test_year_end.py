@@ -92,8 +92,10 @@ def test_a_january_year_end_goes_through_two_closes(book, tmp_path):
     assert "2024 is the twelve months to January 2024" in page
     assert table("cash_flows")["loss_quarter"].min() == "2025Q1"
     assert table("premium_run_off")["year_ending"].min() == "2025-01-31"
-    assert table("journal")["description"].str.contains("2024Q4").all()
+    posted = table("journal")[["period", "posting_date"]].drop_duplicates()
+    assert posted.to_numpy().tolist() == [["2024Q4", "2024-01-31"]]
     assert set(table("backtest")["valued_at"]) == {"2024Q3"}
+    assert not table("findings")["message"].str.contains("only a name").any()
     seasons = table("assumptions").query("term == 'season'")["level"]
     assert set(seasons) == {"Nov-Jan", "Feb-Apr", "May-Jul", "Aug-Oct"}
 
