@@ -87,7 +87,7 @@ def _parts(extract: Extract, table: str, rows: pd.DataFrame, sizes: Floats) -> I
     kind = extract.is_kind(WARRANTY, rows).astype(int)
     spread = _spread(sizes, month, kind)
 
-    counts, sums = np.bincount(file), sum_by(file, sizes)
+    counts, sums = np.bincount(file).astype(float), sum_by(file, sizes)
     shift, error = _difference(sums, counts, sums.sum() - sums, len(rows) - counts, spread)
     # Files often hold different years, whose prices differ, so their bound is wider.
     found = _is_beyond(shift, error, 2 * bound) & (counts <= len(rows) / 2)
@@ -117,10 +117,10 @@ def _spread(sizes: Floats, month: Ints, kind: Ints) -> float:
 
     Deductibles give the logarithms a long lower tail, and services vary far less than repairs.
     """
-    counts = np.bincount(month)[month]
+    counts = np.bincount(month).astype(float)[month]
     residuals = (sizes - sum_by(month, sizes)[month] / counts) * np.sqrt(divide(counts, counts - 1))
     side = (2 * kind + (residuals > 0))[counts > 1]
-    squares, rows = sum_by(side, residuals[counts > 1] ** 2), np.bincount(side)
+    squares, rows = sum_by(side, residuals[counts > 1] ** 2), np.bincount(side).astype(float)
     variances = divide(squares, rows)[rows >= 0.05 * len(side)]
     return float(np.sqrt(variances.max(initial=_LEAST_SPREAD**2)))
 

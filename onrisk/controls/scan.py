@@ -150,7 +150,7 @@ def _dispersions(counts: Floats, weight: Floats, runs: Runs) -> tuple[Floats, bo
     quarters = np.arange(len(counts)) // 3
     quarterly = _dispersion(sum_by(quarters, counts), sum_by(quarters, weight))
     is_whole = (runs.first % 3 == 0) & (runs.stop % 3 == 0) & (quarters[-1] >= 5)
-    is_steady = monthly - 1 < max(_STEADY**2 * np.median(counts[counts > 0]), 0.75)
+    is_steady = monthly - 1 < max(_STEADY**2 * float(np.median(counts[counts > 0])), 0.75)
     return np.where(is_whole, min(monthly, quarterly), monthly), bool(is_steady)
 
 

@@ -66,8 +66,8 @@ def _segments_without_claims(extract: Extract) -> Iterator[Anomaly]:
             continue
         actual = np.bincount(segment[claims["contract"]], minlength=len(levels))
         expected = claims_implied(extract, segment)
-        scarce = np.flatnonzero((actual <= _SCARCE * expected) & (expected >= _FEWEST_SCARCE))
-        scarce = [at for at in scarce if not _is_lull(extract, contracts[segment == at])]
+        few = np.flatnonzero((actual <= _SCARCE * expected) & (expected >= _FEWEST_SCARCE))
+        scarce = [at for at in few if not _is_lull(extract, contracts[segment == at])]
         if not scarce:
             continue
         scarce.sort(key=lambda at: -expected[at])
