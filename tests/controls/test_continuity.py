@@ -84,7 +84,7 @@ def test_only_a_material_loss_stops(change, rows, share, quarters_since, level):
 def test_a_loss_since_a_release_two_quarters_back_stops_the_close(tmp_path):
     tables = simulate(400)
     book = write(tmp_path, tables, 'methods = { warranty = "development", compare = [] }\n')
-    onrisk("run", book, "--quarter", "2023Q2", "--select", "known_claims")
+    onrisk("run", book, "--quarter", "2023Q2", "--select", "reserves")
     sign_as_it_stands(book, "2023Q2")
     onrisk("run", book, "--select", "continuity")
     assert onrisk("export", book, "continuity").frame.empty
