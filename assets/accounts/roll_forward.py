@@ -1,6 +1,7 @@
 """The accounts from the last signed close to this one."""
 
 from dataclasses import replace
+from datetime import date
 from functools import partial
 
 import pandas as pd
@@ -9,15 +10,21 @@ from assets.accounts.liabilities import COST_DEPS, claim_costs
 from assets.book.signed import Signed, read_signed
 from assets.columns import PRODUCT, PRODUCT_OR_ALL
 from assets.reads import last_quarter
-from assets.valuation.revaluing import REVALUING_CODE, REVALUING_DEPS, stages_of
-from assets.valuation.valued import is_first_quarter
+from assets.valuation.revaluing import (
+    REVALUING_CODE,
+    REVALUING_DEPS,
+    Revaluer,
+    stages_of,
+    todays_footing,
+)
+from assets.valuation.valued import VALUATION_TABLES, is_first_quarter, valuation_of
 from onrisk.accounts.balances import RESERVES, Balances, reserves_of, totals_to_date
 from onrisk.accounts.roll_forward import RollForward, closing_balances
-from onrisk.errors import listed
+from onrisk.errors import CannotFitError, listed
 from onrisk.quarters import Quarter
 from onrisk.settings.history import ESTIMATES
 from onrisk.tables import WHOLE_BOOK, Column, Table
-from onrisk.valuation.movement import RESTATEMENT, UNWINDING, Stages
+from onrisk.valuation.movement import RESERVE_ESTIMATES, RESTATEMENT, UNWINDING, Stages, explain
 from resources.engine.inputs import Inputs
 from resources.engine.steps import step
 
@@ -91,7 +98,7 @@ def account_lines(inputs: Inputs) -> pd.DataFrame:
         inputs.note(f"{start} has no signed accounts, so they open from it as valued today.")
     if skipped:
         inputs.note(f"The accounts also cover {listed(skipped)}, for which nothing was signed.")
-    accounts = RollForward(stages, opening, _unwinding(inputs))
+    accounts = RollForward(stages, opening, _unwinding(inputs.table("movement")))
     rows = accounts.rows()
     if rows["amount"].isna().any():
         inputs.note(
@@ -114,6 +121,36 @@ def restated_totals(inputs: Inputs) -> pd.DataFrame:
     return lines[~lines["account"].isin(RESERVES)]
 
 
+def unsigned_accounts(
+    inputs: Inputs, start: Quarter, end: Quarter, first_sale: date
+) -> pd.DataFrame:
+    """The rows of `roll_forward` between two earlier quarters, as today's files give them."""
+    first, second = (todays_footing(inputs, quarter) for quarter in (start, end))
+    read = partial(_balances, end, end.since(start) - 1)
+    accounts = Revaluer(
+        inputs.store, inputs.pool.workers, [*_TABLES, *COST_DEPS], read, ESTIMATES, inputs.note
+    )
+    reserves = Revaluer(
+        inputs.store,
+        inputs.pool.workers,
+        VALUATION_TABLES,
+        valuation_of,
+        RESERVE_ESTIMATES,
+        inputs.note,
+    )
+    try:
+        final = accounts.value(second)
+        if first_sale > start.last_day:
+            return RollForward(Stages(final.before_any_sale(), final)).rows()
+        stages = accounts.stages(first, second, final, as_signed=False)
+        steps = explain(reserves.stages(first, second, reserves.value(second), as_signed=False))
+    except CannotFitError as error:
+        raise CannotFitError(
+            f"The accounts from {start} to {end} cannot be valued. {error}"
+        ) from None
+    return RollForward(stages, None, _unwinding(steps)).rows()
+
+
 def _balances(quarter: Quarter, skipped: int, inputs: Inputs) -> Balances:
     """At the `quarter` being closed, the period's losses include those of any that were skipped."""
     contracts, liabilities = map(inputs.table, _TABLES)
@@ -134,7 +171,6 @@ def _signed_figures(signed: Signed, today: Balances) -> pd.DataFrame | None:
     return reserves.reindex(products, fill_value=0).join(totals.reindex(products, fill_value=0))
 
 
-def _unwinding(inputs: Inputs) -> pd.Series:
-    steps = inputs.table("movement")
+def _unwinding(steps: pd.DataFrame) -> pd.Series:
     own = steps[(steps["step"] == UNWINDING) & (steps["product"] != WHOLE_BOOK)]
     return own.set_index("product")["amount"]

@@ -28,6 +28,7 @@ TABLES = (
     "liabilities",
     "liabilities_by_policy_year",
     "roll_forward",
+    "roll_forward_to_date",
     "restated_totals",
     "journal",
     "journal_adjustment",

@@ -156,16 +156,21 @@ def stages_of(
             before = read(inputs.at(start))
             if not _may_have_changed(inputs.settings):
                 return Stages(before, final)
-        files = {each.address: each for each in map(inputs.manifest, _SNAPSHOTS)}
+        first, second = todays_footing(inputs, start), todays_footing(inputs, quarter)
         opened = {address(PRIOR_RELEASE, quarter): inputs.manifest(PRIOR_RELEASE)}
-        second = Footing(quarter, files | opened, estimates_at(inputs.settings, quarter))
-        first = Footing(start, {}, estimates_at(inputs.at(start).settings, start))
+        second = replace(second, sources=second.sources | opened)
         if signed:
             first = Footing(start, signed.sources(inputs), signed.estimates(first.settings))
         has_files = any(each.asset in _SNAPSHOTS for each in first.sources.values())
-        return revaluer.stages(first, second, final, as_signed=has_files)
+        return revaluer.stages(first, second, final, as_signed=bool(signed) and has_files)
     except CannotFitError as error:
         raise CannotFitError(f"{start} cannot be valued. {error}") from None
+
+
+def todays_footing(inputs: Inputs, quarter: Quarter) -> Footing:
+    """Today's files, with the estimates that today's settings give a quarter."""
+    files = {each.address: each for each in map(inputs.manifest, _SNAPSHOTS)}
+    return Footing(quarter, files, estimates_at(inputs.at(quarter).settings, quarter))
 
 
 def _may_have_changed(settings: Settings) -> bool:

@@ -217,7 +217,7 @@ def as_rows(table: pd.DataFrame) -> pd.DataFrame:
 def in_order_of_product(rows: pd.DataFrame) -> pd.DataFrame:
     rows = rows.assign(is_total=rows["product"] == WHOLE_BOOK)
     rows = rows.sort_values(["is_total", "product"], kind="stable", ignore_index=True)
-    return rows[["product", "account", "line", "amount"]]
+    return rows.drop(columns="is_total")
 
 
 def _written_off(before: Balances, after: Balances) -> pd.Series:

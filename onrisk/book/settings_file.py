@@ -198,7 +198,7 @@ def _value_problems(settings: Settings) -> list[str]:
 
 def _change_problems(settings: Settings) -> list[str]:
     """Each change sets only what may be dated, sets it once, and leaves the settings valid."""
-    problems, seen = [], set()
+    problems, seen = list[str](), set()
     for change in sorted(settings.changes, key=lambda change: change.start):
         keys = [*change.unset, *(".".join(key) for key, _ in flattened(change.model_extra or {}))]
         found = [] if keys else ["it changes nothing. Give the new values under its `reason`."]

@@ -6,12 +6,19 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MultipleLocator, PercentFormatter
 
+from onrisk.accounts.journal import TITLES
 from onrisk.errors import CannotFitError
 from onrisk.report.canvas import chart, heading, label_edge, margin_for, new_figure, panel
 from onrisk.report.exhibit import Exhibit, Grid, Row, product_row
 from onrisk.report.pack import Pack
 from onrisk.report.palette import PRODUCTS
-from onrisk.report.statements import Statement, products_in_accounts, statement_label, statements
+from onrisk.report.statements import (
+    Statement,
+    line_label,
+    products_in_accounts,
+    statement_label,
+    statements,
+)
 from onrisk.report.wording import capital, number, percent, ratio, signed
 from onrisk.tables import WHOLE_BOOK
 
@@ -37,11 +44,12 @@ def accounts(pack: Pack) -> Exhibit:
     ]
     return Exhibit(
         _accounts_in_words(pack, result, balances),
-        grids=[*grids, *_ledger_ties(pack)],
+        grids=[*grids, *_year_to_date(pack), *_ledger_ties(pack)],
         remarks=[
             "The result leaves out restatements, fees, overheads and any commission that is not "
             "deferred. The workbook has these statements by product, and the journal.",
             *pack.results["roll_forward"].notes,
+            *pack.results["roll_forward_to_date"].notes,
         ],
     )
 
@@ -95,6 +103,20 @@ def _accounts_in_words(pack: Pack, result: Statement, balances: Statement) -> st
     else:
         outcome = f"{'released' if total > 0 else 'charged'} {pack.money(abs(total))}"
     return f"The quarter {outcome}; the net liability closes at {pack.money(held)}."
+
+
+def _year_to_date(pack: Pack) -> list[Grid]:
+    """The whole book's roll-forwards since the year began, beside last year's if it is signed."""
+    table = pack.totals("roll_forward_to_date").set_index("line")
+    columns = {"amount": f"To {pack.quarter}"}
+    if table["last_year"].notna().any():
+        columns["last_year"] = f"To {pack.quarter.shift(-4)}"
+    rows = []
+    for account, own in table.groupby("account", sort=False):
+        if (amounts := own[list(columns)].rename(line_label)).ne(0).any(axis=None):
+            statement = Statement(TITLES[str(account)], amounts)
+            rows += [Row(statement.title, style="heading"), *_rows(statement, list(columns))]
+    return [Grid([pack.in_currency("Year to date"), *columns.values()], rows)] if rows else []
 
 
 def _ledger_ties(pack: Pack) -> list[Grid]:

@@ -44,15 +44,18 @@ def statements(pack: Pack) -> list[Statement]:
     used = lines.ne(0).any(axis="columns").groupby(level="account").any()
     accounts = {name: lines.loc[name] for name in ACCOUNTS if used.get(name, False)}
     labels = {OPENING: f"At {pack.opening}", CLOSING: f"At {pack.quarter}"}
-    labels |= {line: f"Change of {line}" for line in ESTIMATE_LINES}
     rolled = [
         Statement(
             TITLES[name],
-            amounts.rename(lambda line: labels.get(line, capital(line))),
+            amounts.rename(lambda line: labels.get(line, line_label(line))),
         )
         for name, amounts in accounts.items()
     ]
     return [_result(pack, accounts), _balances(pack, accounts), *rolled] if accounts else []
+
+
+def line_label(line: str) -> str:
+    return f"Change of {line}" if line in ESTIMATE_LINES else capital(line)
 
 
 def products_in_accounts(pack: Pack) -> list[str]:
@@ -79,7 +82,7 @@ def _result(pack: Pack, accounts: dict[str, pd.DataFrame]) -> Statement:
             for name, amounts in accounts.items()
             if line in amounts.index
         ]:
-            lines[f"Change of {line}"] = sum(changes)
+            lines[line_label(line)] = sum(changes)
     span = dict.fromkeys(map(str, (pack.opening.shift(1), pack.quarter)))
     return _footed(f"Result for {' to '.join(span)}", lines, RESULT)
 

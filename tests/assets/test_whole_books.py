@@ -17,8 +17,10 @@ from resources.store.objects import store_of
 
 pytestmark = pytest.mark.slow
 
+YEAR_END = Quarter(2021, 4)
 QUARTERS = Quarter(2022, 2).through(Quarter(2023, 4))
 TABLES = ["reserves", "liabilities", "movement", "roll_forward", "journal", "journal_adjustment"]
+TABLES += ["roll_forward_to_date"]
 OTHER_BALANCES = ["cash", "premium_receivable", "commission_payable"]
 RESERVES = {
     "unearned_premium": "unearned_premium",
@@ -34,6 +36,8 @@ scenarios = 10
 discount_rate = 0.03
 [methods]
 warranty = "development"
+[backtest]
+quarters = 1
 [liabilities]
 claim_handling = 0.05
 [compute]
@@ -85,7 +89,7 @@ class Provider:
             book.publish(quarter, TABLES)
             tables = {name: to_frame(book.table(name, quarter)) for name in TABLES}
         sign_as_it_stands(self.folder, str(quarter))
-        ledger = {at: self.totals(at) for at in (QUARTERS[0].shift(-1), quarter)}
+        ledger = {at: self.totals(at) for at in (YEAR_END, QUARTERS[0].shift(-1), quarter)}
         self.closes.append(
             {"quarter": quarter, "ledger": ledger, "did": self.since_last_close, **tables}
         )
@@ -155,7 +159,7 @@ def simulated_provider(folder, seed):
     return Provider(folder, chance, contracts, claims)
 
 
-@pytest.fixture(scope="module", params=[1])
+@pytest.fixture(scope="module", params=[2])
 def closes(request, tmp_path_factory):
     """One quarter is skipped and three are signed out of turn, with happenings in between."""
     provider = simulated_provider(tmp_path_factory.mktemp("whole"), request.param)
@@ -255,3 +259,17 @@ def test_each_change_of_estimate_has_its_line_and_the_movement_agrees(closes):
         named |= set(close["roll_forward"]["line"])
     assert named >= {"method", "events", "assumptions", "liability basis", "overrides"}
     assert "software" not in named
+
+
+def test_the_year_to_date_adds_up_and_closes_as_the_quarter_does(closes):
+    for close in closes:
+        year, quarter = (
+            (100 * whole_book(close[name]).set_index(["line", "account"])["amount"]).round()
+            for name in ("roll_forward_to_date", "roll_forward")
+        )
+        added = year.drop("closing", level="line").groupby("account").sum()
+        assert added.to_dict() == year["closing"].to_dict() == quarter["closing"].to_dict()
+    # The first close takes the year's first quarter as valued today.
+    first = closes[0]
+    paid = whole_book(first["roll_forward_to_date"]).query("line == 'paid'")["amount"]
+    assert -cents(paid) == first["ledger"][QUARTERS[0]]["cash"] - first["ledger"][YEAR_END]["cash"]
