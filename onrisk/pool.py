@@ -23,11 +23,10 @@ class Shards(Protocol):
 
 
 class Pool:
-    """Threads on this machine. A cluster's pool has the same two methods.
+    """Threads that share the shards of one step.
 
     Cut shards by the size of the book, never by the number of workers: sums then add in the same
-    order everywhere. A function must be importable and leave its shard unchanged, since a
-    cluster runs it in another process, and again if a worker is lost.
+    order everywhere. A function must leave its shard unchanged, since it may be passed over again.
     """
 
     def __init__(self, workers: int = 1) -> None:

@@ -47,7 +47,7 @@ def find_settings(folder: Path) -> Path | None:
     return found[0] if found else None
 
 
-def load_settings(folder: Path) -> Settings:
+def load_settings(folder: Path | str) -> Settings:
     """Read the settings of a book.
 
     Args:
@@ -65,7 +65,7 @@ def load_settings(folder: Path) -> Settings:
     >>> load_settings(Path(".")).usage_unit
     'mi'
     """
-    path = find_settings(folder)
+    path = find_settings(Path(folder))
     if path is None:
         return validate_settings({})
     try:

@@ -41,4 +41,4 @@ def test_a_change_of_pace_is_a_warning(tmp_path):
 
 
 def test_a_book_without_plans_raises_no_warning(tmp_path):
-    assert list(verdicts(write_book(tmp_path, contracts=200))["passed"]) == [True]
+    assert verdicts(write_book(tmp_path, contracts=200)).empty  # It neither passes nor fails.
