@@ -77,6 +77,10 @@ def working(names: Namespace, context: dg.OpExecutionContext) -> Iterator[OpenBo
     """The run's book. Progress goes to the run's log, and the user's faults fail plainly."""
     book: OpenBook = getattr(context.resources, names.name("open_book"))
     progress = book.close.progress
+    if book.close.workers.in_this_process:
+        # Great Expectations would import this in the steps' thread, and while it is half imported
+        # Dagster's queries fail in this one.
+        import sqlalchemy.orm  # noqa: F401
     try:
         with faults_explained(), heartbeat(lambda: context.log.info(progress.line()), LOG_SECONDS):
             yield book
