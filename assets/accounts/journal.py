@@ -80,7 +80,9 @@ def journal_adjustment(inputs: Inputs) -> pd.DataFrame:
         str(quarter),
         (prior.quarter if prior else quarter.shift(-1)).last_day,
         quarter.last_day,
-        *map(inputs.table, ("journal", "roll_forward", "restated_totals")),
+        inputs.table("journal"),
+        inputs.table("roll_forward"),
+        inputs.table("restated_totals"),
         totals_to_date(inputs.table("contract_liabilities", "product", *TOTALS)),
         inputs.settings.liabilities.defer_commission,
     )

@@ -20,7 +20,6 @@ from onrisk.settings.registry import METHODS
 from onrisk.settings.root import Settings
 from onrisk.valuation.movement import Stages
 from resources.engine.aside import Aside
-from resources.engine.faults import StepCrashedError
 from resources.engine.inputs import Inputs
 from resources.engine.steps import Deps
 from resources.engine.versions import ROOT, source_file
@@ -133,7 +132,7 @@ class Revaluer(Generic[T]):
         try:
             with aside.reading(footing.quarter, self.assets) as inputs:
                 return self.read(inputs)
-        except (BookError, StepCrashedError) as error:
+        except BookError as error:
             raise CannotFitError(str(error)) from None
 
 
