@@ -12,6 +12,7 @@ import pandas as pd
 from onrisk.arrays import Flags, Ints, sum_by
 from onrisk.controls.anomaly import Anomaly, files_of, place, span
 from onrisk.controls.extract import Extract
+from onrisk.controls.streaks import streak
 
 _FEWEST_COPIES = 5
 _DOUBLED = 0.4  # of a part's rows; a part that was loaded twice has a half
@@ -37,7 +38,8 @@ def _copied_claims(extract: Extract) -> Iterator[Anomaly]:
     if extract.settings.cleaning.identical_claim_lines == "keep" or is_own_line.mean() >= _DOUBLED:
         lines, original = lines[~is_own_line], _originals(key[~is_own_line])
     is_varied = lines["amount"].nunique() > _VARIED * len(lines)
-    yield from _copies(extract, "claims", lines, original, is_varied)
+    found = list(_copies(extract, "claims", lines, original, is_varied))
+    yield from found or _in_pairs(extract, "claims", lines, original)
 
 
 def _copied_contracts(extract: Extract) -> Iterator[Anomaly]:
@@ -52,8 +54,9 @@ def _copied_contracts(extract: Extract) -> Iterator[Anomaly]:
             return
     original = _originals(pd.concat([key, extract.segments], axis=1))
     is_fleet = np.bincount(original)[original] > _MOST_LOADS
-    original = np.where(is_fleet, np.arange(len(key)), original)
-    yield from _copies(extract, "contracts", contracts, original, False)
+    apart_from_fleets = np.where(is_fleet, np.arange(len(key)), original)
+    found = list(_copies(extract, "contracts", contracts, apart_from_fleets, False))
+    yield from found or _in_pairs(extract, "contracts", contracts, original)
 
 
 def _originals(key: pd.DataFrame) -> Ints:
@@ -90,6 +93,25 @@ def _copies(
         yield _describe(extract, table, rows, is_copy, original, not is_conclusive)
     elif is_conclusive and money[is_copy].sum() >= _SCATTERED * money.sum():
         yield _describe(extract, table, rows, is_copy, original, True)
+
+
+def _in_pairs(
+    extract: Extract, table: str, rows: pd.DataFrame, original: Ints
+) -> Iterator[Anomaly]:
+    """Months in which every set of identical rows has an even number, as loading twice leaves.
+
+    This shows copies in months of a row or two, and in a fleet whose batches are alike anyway.
+    """
+    sizes = np.bincount(original, minlength=len(rows))
+    sets = np.flatnonzero(sizes)
+    if not (is_even := sizes[sets] % 2 == 0).any():
+        return
+    doubled = sets[streak(rows["month"].to_numpy()[sets], is_even)]
+    # Lots of ten or of a hundred are even too, but they share a larger factor.
+    if np.gcd.reduce(sizes[doubled]) == 2:
+        is_later_half = rows.groupby(original).cumcount().to_numpy() >= sizes[original] / 2
+        chosen = np.isin(original, doubled) & is_later_half
+        yield _describe(extract, table, rows, chosen, original, True)
 
 
 def _describe(

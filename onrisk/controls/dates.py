@@ -13,10 +13,11 @@ _SLIPS = 0.02  # of a year's lines, which keying errors may put out of order
 # A silence means nothing unless it is clearly the longest since this time last year, and so many
 # mean gaps long that chance would give it to one book in 3,000.
 _SHORTEST_SILENCE, _OVER_LONGEST, _MEAN_GAPS = 7, 1.25, 8
+_FEWEST_IN_A_HOLE = 12  # claims implied on the days of the month that have hardly any
 
 
 def date_anomalies(extract: Extract) -> Iterator[Anomaly]:
-    yield from _out_of_order(extract)
+    yield from list(_out_of_order(extract)) or _swapped_into_the_future(extract)
     yield from _silence(extract)
 
 
@@ -33,6 +34,28 @@ def _out_of_order(extract: Extract) -> Iterator[Anomaly]:
             "are swapped, and `date_order` under [reading]."
         )
         yield Anomaly("dates", "claims", abs(amount), message)
+
+
+def _swapped_into_the_future(extract: Extract) -> Iterator[Anomaly]:
+    """A swap shows even with one date a claim, since it moves some days past the valuation.
+
+    At the end of June, this year's losses of the 7th to the 12th are read as July to December.
+    """
+    today, claims = extract.quarter.last_day, extract.claims
+    claims = claims[claims["loss_date"].dt.year == today.year]
+    by_day = np.bincount(claims["loss_date"].dt.day, minlength=32)
+    hole = by_day[today.month + 1 : 13]
+    # Medians ignore a file that dates its claims on one or two days of each month.
+    implied = len(hole) * min(np.median(by_day[1 : today.month + 1]), np.median(by_day[13:29]))
+    if implied >= _FEWEST_IN_A_HOLE and hole.sum() <= 0.1 * implied:
+        amount = (implied - hole.sum()) * claims["amount"].mean()
+        message = (
+            f"{files_of(claims)}: {hole.sum():,} losses of {today.year} fall on days "
+            f"{today.month + 1} to 12 of a month, where the other days imply {implied:,.0f}, or "
+            f"{amount:,.0f} more money. Check whether day and month are swapped, and `date_order` "
+            "under [reading]."
+        )
+        yield Anomaly("dates", "claims", amount, message)
 
 
 def _silence(extract: Extract) -> Iterator[Anomaly]:

@@ -29,6 +29,8 @@ _LEAST_SPREAD = 0.1  # of the logarithms, for a book of flat prices
 _LARGE_PRODUCT = 0.03  # of the rows
 _REACH = 12  # months
 _MOST_FINDINGS = 5
+# Amounts are flat if nine in ten are within this factor of their product's median.
+_FLAT, _FEWEST_FLAT = 1.25, 30
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ def scale_anomalies(extract: Extract) -> Iterator[Anomaly]:
             yield from _describe(extract, table, rows, part)
             rows = rows[~part.rows]
             has_one_unit &= abs(part.shift) < np.log(_IMPOSSIBLE)
-        yield from _outliers(extract, table, rows)
+        yield from list(_outliers(extract, table, rows)) or _off_the_tariff(extract, table, rows)
     if has_one_unit:
         yield from proportion_anomalies(extract)
 
@@ -205,3 +207,21 @@ def _outliers(extract: Extract, table: str, rows: pd.DataFrame) -> Iterator[Anom
                 f"{amounts.sum():,.2f} in all.{others} Check the amounts: the figures rest on them."
             )
             yield Anomaly("outliers", table, money, message)
+
+
+def _off_the_tariff(extract: Extract, table: str, rows: pd.DataFrame) -> Iterator[Anomaly]:
+    """Where amounts hardly vary, even one row in another unit stands out, large or small."""
+    amounts, product = rows["amount"], rows["product"]
+    typical = amounts.groupby(product).transform("median")
+    distance = np.log(amounts / typical).abs()
+    is_near = (distance < np.log(_FLAT)).groupby(product)
+    is_flat = (is_near.transform("mean") >= 0.9) & (is_near.transform("size") >= _FEWEST_FLAT)
+    if (far := rows[is_flat & (distance > np.log(_IMPOSSIBLE))]).empty:
+        return
+    at, doubt = distance[far.index].idxmax(), (amounts - typical)[far.index].abs().sum()
+    others = f" {len(far):,} such rows are out by {doubt:,.0f}." * int(len(far) > 1)
+    message = (
+        f"{place(far.loc[at])}: this {NOUNS[table]} is {amounts[at]:,.2f}, where nearly every "
+        f"other of its product is about {typical[at]:,.2f}.{others} {CHECK_THE_UNIT}"
+    )
+    yield Anomaly("outliers", table, doubt, message)

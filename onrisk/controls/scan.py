@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import xlogy
+from scipy.special import betaln, xlogy
 
 from onrisk.arrays import Flags, Floats, divide, sum_by
 from onrisk.controls.runs import Runs, runs_of
@@ -26,25 +26,36 @@ _LEAST_DISPERSION = 1.2  # Claims cluster on vehicles, even where too few months
 _FEWEST_BESIDE = 10  # rows in the months around a run
 _MOST_LEVERAGE = 2.0
 _MOST_MONTHS, _MOST_RUNS = 360, 4
+# The chance that a sound series has such a silence, at its end and anywhere inside it.
+_RARELY_AT_THE_END, _RARELY_INSIDE = 0.01, 0.005
+_BESIDE_A_SILENCE = 36  # months on each side
 
 
 @dataclass(frozen=True)
 class Bounds:
-    """The ratios to its neighbours that a run must be clearly beyond. Real books move less."""
+    """The ratios to its neighbours that a run must be clearly beyond. Real books move less.
+
+    With `silence`, the longest run of empty months is also put to an exact test.
+    """
 
     gap: float = 0.5
     gap_at_the_end: float = 0.75
     surge: float = np.inf
+    silence: bool = False
 
 
 @dataclass(frozen=True)
 class Run:
-    """Months whose `actual` count is far from what their neighbours imply."""
+    """Months whose `actual` count is far from what their neighbours imply.
+
+    A run that `is_faint` has evidence enough for a warning, and never for a stop.
+    """
 
     months: range
     actual: float
     expected: float
     is_made_up_later: bool
+    is_faint: bool = False
 
     @property
     def is_gap(self) -> bool:
@@ -76,7 +87,10 @@ def unusual_runs(counts: Floats, weight: Floats, bounds: Bounds) -> Iterator[Run
     start = len(counts) - min(3 * quarters, _MOST_MONTHS)
     counts, weight = (np.pad(each, (2, 0))[start + 2 :] for each in (counts, weight))
     for _ in range(_MOST_RUNS):
-        if not counts.any() or (run := _clearest_run(counts, weight, bounds)) is None:
+        run = _clearest_run(counts, weight, bounds) if counts.any() else None
+        if run is None and bounds.silence:
+            run = _longest_silence(counts, weight)
+        if run is None:
             return
         yield replace(run, months=range(run.months.start + start, run.months.stop + start))
         counts[run.months] = run.expected * weight[run.months] / weight[run.months].sum()
@@ -130,6 +144,38 @@ def _clearest_run(counts: Floats, weight: Floats, bounds: Bounds) -> Run | None:
     excess = counts[following].sum() - usual
     is_made_up = excess > max(0.5 * (expected[at] - actual.inside[at]), 3 * np.sqrt(usual))
     return Run(months, actual.inside[at], expected[at], bool(is_made_up))
+
+
+def _longest_silence(counts: Floats, weight: Floats) -> Run | None:
+    """The longest run of empty months, if it is too long for chance by either of two exact tests.
+
+    A sparse series is judged by the chance that all its rows fall outside the run. A lumpy one is
+    judged by how seldom its other months are empty, whatever the size of its batches.
+    """
+    filled = np.flatnonzero(counts)
+    if len(filled) < _FEWEST_BESIDE:
+        return None
+    lengths = np.diff(np.r_[filled, len(counts)]) - 1
+    at = int(np.argmax(lengths))
+    months = range(filled[at] + 1, filled[at] + 1 + lengths[at])
+    others = np.setdiff1d(np.flatnonzero(weight > 0), np.r_[: filled[0], months])
+    near = others[
+        (others >= months.start - _BESIDE_A_SILENCE) & (others < months.stop + _BESIDE_A_SILENCE)
+    ]
+    if np.sum(lengths == lengths[at]) > 1 or np.count_nonzero(counts[near]) < _FEWEST_BESIDE:
+        return None
+
+    rows, beside = counts[near].sum(), weight[near].sum()
+    inside = min(weight[months].sum(), _MOST_LEVERAGE * len(months) * beside / len(near))
+    chance = (beside / (beside + inside)) ** (rows / _dispersion(counts, weight))
+    # The beta-binomial chance of so many empty months. One with little exposure counts for less.
+    empty, full = 1 + np.sum(counts[others] == 0), 1 + np.count_nonzero(counts[others])
+    length = min(len(months), len(near) * inside / beside)
+    chance = min(chance, np.exp(betaln(empty + length, full) - betaln(empty, full)))
+    is_latest = months.stop == len(counts)
+    if chance >= (_RARELY_AT_THE_END if is_latest else _RARELY_INSIDE / len(filled)):
+        return None
+    return Run(months, 0.0, rows * inside / beside, is_made_up_later=False, is_faint=True)
 
 
 def _standard_errors(own: Floats, other: Floats, own_size: Floats, other_size: Floats) -> Floats:

@@ -134,7 +134,10 @@ def _only_claimants(extract: Extract) -> Iterator[Anomaly]:
     chosen = is_warranty & (actual <= _SCARCE * expected)
     if actual[is_warranty].sum() > _SCARCE * expected[is_warranty].sum():
         chosen &= expected >= _FEWEST_SCARCE
-    if expected[chosen].sum() < _FEWEST_SCARCE / 2:
+    if is_faint := expected[chosen].sum() < _FEWEST_SCARCE / 2:
+        expected = _quiet_contracts_implied(product, claims, count)
+        chosen = is_warranty & (actual <= _SCARCE * expected) & (expected >= _FEWEST_SCARCE)
+    if not chosen.any():
         return
     own, quiet, implied = contracts[chosen[product]], actual[chosen].sum(), expected[chosen].sum()
     amount = extract.claims["amount"][chosen[extract.claims["product"]]].sum()
@@ -146,7 +149,21 @@ def _only_claimants(extract: Extract) -> Iterator[Anomaly]:
     )
     # Cover that pays every contract alike is no matter of chance.
     is_absent = quiet <= _ABSENT * implied and implied >= _FEWEST_ABSENT and np.ptp(claims) > 0
-    yield Anomaly("selection", "claims", amount, message, not is_absent)
+    yield Anomaly("selection", "claims", amount, message, bool(is_faint or not is_absent))
+
+
+def _quiet_contracts_implied(product: Ints, claims: Ints, count: int) -> Floats:
+    """Chao's lower bound on each product's contracts with no claim, from those with one and two.
+
+    It holds however much risks differ, so it serves where the average contract claims often. It
+    does not hold for cover that limits the number of claims, whose counts vary less than chance.
+    """
+    once, twice, claimants = (
+        sum_by(product, flags, count) for flags in (claims == 1, claims == 2, claims > 0)
+    )
+    mean, square = (divide(sum_by(product, claims**power, count), claimants) for power in (1, 2))
+    holds = (square - mean**2 > mean) & (twice >= _FEWEST_SCARCE)
+    return np.where(holds, once * (once - 1) / (2 * (twice + 1)), 0.0)
 
 
 def _only_contracts_in_force(extract: Extract) -> Iterator[Anomaly]:

@@ -11,8 +11,9 @@ from onrisk.controls.anomaly import Anomaly, files_of, span
 from onrisk.controls.explanations import is_declared
 from onrisk.controls.extract import Extract
 from onrisk.controls.scan import Bounds, Run, unusual_runs
+from onrisk.controls.streaks import streak
 
-_GAPS, _WITH_SURGES = Bounds(), Bounds(surge=1.5)
+_GAPS, _OF_THE_BOOK = Bounds(), Bounds(surge=1.5, silence=True)
 _OF_A_PRODUCT = Bounds(gap=0.3, gap_at_the_end=0.4)
 _SMALLEST_PRODUCT = 0.03  # of the rows; a smaller product is tested only within the whole book
 # A real lull may have no claim by chance, so a gap stops a close only if so many are missing: at
@@ -21,6 +22,7 @@ _FEWEST_AT_THE_END, _FEWEST_INSIDE, _FEWEST_OF_A_PRODUCT = 10, 22, 40
 _FEWEST_COHORTS = 12  # months with sales; in a book of one age, a silence may be an effect of age
 # Months without a sale, after which a book is taken to be in run-off, and a product withdrawn.
 _RUN_OFF, _WITHDRAWN = 36, 12
+_PRICED = "sales have a premium"
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,8 @@ def volume_anomalies(extract: Extract) -> Iterator[Anomaly]:
                 if not same or (stops and not is_settled):
                     told.append((product, run, stops))
                     yield from [anomaly] if anomaly else []
+        if related[0].rows_are == _PRICED and not told:
+            yield from _months_without_premiums(extract, related[0].remedy)
 
 
 def reported_exposure(extract: Extract, claims: pd.DataFrame, month: Ints) -> Floats:
@@ -81,7 +85,7 @@ def _claim_series(extract: Extract) -> list[Series]:
         "stop, declare it in [[events]]."
     )
     weight = reported_exposure(extract, claims, claims["month"].to_numpy())
-    series = [Series("claims", "claims were reported", claims, weight, remedy, True, _WITH_SURGES)]
+    series = [Series("claims", "claims were reported", claims, weight, remedy, True, _OF_THE_BOOK)]
 
     lost = claims.assign(month=extract.month_of(claims["loss_date"]))
     if len(claims) and (delays := claims["month"] - lost["month"]).any():
@@ -107,7 +111,7 @@ def _contract_series(extract: Extract) -> Iterator[Series]:
         contracts,
         np.ones(shape),
         remedy,
-        bounds=_WITH_SURGES,
+        bounds=_OF_THE_BOOK,
         settled_after=_RUN_OFF,
     )
 
@@ -115,7 +119,7 @@ def _contract_series(extract: Extract) -> Iterator[Series]:
         cell = contracts["product"] * shape[1] + contracts["month"]
         sales = np.bincount(cell, minlength=shape[0] * shape[1]).reshape(shape).astype(float)
         remedy = "Fill in the premiums that are blank, nil or negative."
-        yield Series("contracts", "sales have a premium", contracts[is_priced], sales, remedy)
+        yield Series("contracts", _PRICED, contracts[is_priced], sales, remedy)
 
     if (is_cancelled := terms["cancel_date"].notna()).any():
         cancelled = contracts[is_cancelled]
@@ -127,6 +131,22 @@ def _contract_series(extract: Extract) -> Iterator[Series]:
         in_force[:, contracts["month"].max() + 1 :] = 0
         remedy = "Add the missing cancellations: those contracts are valued as if in force."
         yield Series("contracts", "contracts were cancelled", cancelled, in_force, remedy)
+
+
+def _months_without_premiums(extract: Extract, remedy: str) -> Iterator[Anomaly]:
+    """Too few sales for the scan may still be every sale of their months."""
+    contracts = extract.contracts
+    usual = contracts["amount"].where(contracts["amount"] > 0).groupby(contracts["product"]).mean()
+    if (rows := contracts[contracts["product"].isin(usual.dropna().index)]).empty:
+        return
+    if len(blank := rows[streak(rows["month"].to_numpy(), rows["amount"].to_numpy() <= 0)]):
+        amount = blank["product"].map(usual).sum()
+        message = (
+            f"{files_of(blank)}: none of the {len(blank):,} contracts sold "
+            f"{span(extract, blank['month'].min(), blank['month'].max())} has a premium, where "
+            f"the others imply {amount:,.0f}. {remedy}"
+        )
+        yield Anomaly("volume", "contracts", amount, message)
 
 
 def _by_product(related: list[Series]) -> Iterator[tuple[int | None, Series]]:
@@ -170,7 +190,7 @@ def _describe(extract: Extract, series: Series, product: int | None, run: Run) -
     )
     fewest = _FEWEST_AT_THE_END if is_latest else _FEWEST_INSIDE
     fewest = fewest if product is None else _FEWEST_OF_A_PRODUCT
-    is_impossible = series.stops and run.is_empty and run.expected >= fewest
+    is_impossible = series.stops and run.is_empty and not run.is_faint and run.expected >= fewest
     is_impossible &= extract.contracts["month"].nunique() >= _FEWEST_COHORTS
     amount = abs(run.expected - run.actual) * near["amount"].mean()
     return Anomaly("volume", series.table, amount, message, not is_impossible)
