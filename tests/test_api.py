@@ -11,6 +11,7 @@ from support import ROOT
 from onrisk import api
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", api.__all__)
 def test_a_public_name_is_listed_and_its_example_holds(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -21,6 +22,7 @@ def test_a_public_name_is_listed_and_its_example_holds(name, tmp_path, monkeypat
     assert not outcome.failed
 
 
+@pytest.mark.slow
 def test_the_notebook_runs_and_is_stored_without_outputs(tmp_path, monkeypatch):
     notebook = json.loads((ROOT / "docs" / "book-to-curves.ipynb").read_text(encoding="utf-8"))
     plt.switch_backend("agg")

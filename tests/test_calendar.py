@@ -109,6 +109,7 @@ def test_the_files_give_the_latest_complete_quarter_of_the_financial_year(latest
     assert (str(span.quarters[0]), str(span.default_quarter())) == ("2023Q4", quarter)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("month", [1, 2])
 def test_claims_sent_in_a_batch_at_each_quarter_end_are_never_late(month):
     contracts, claims = small_book()

@@ -33,6 +33,7 @@ def commands(page):
             yield words[1:]
 
 
+@pytest.mark.slow
 def test_the_commands_and_examples_run(small_close, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(small_close, tmp_path / "demo")

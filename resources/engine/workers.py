@@ -41,7 +41,7 @@ class Workers:
     def abandon(self, *, wait: bool = True) -> None:
         """Give up the steps that are under way. A thread can only be waited for."""
         if self._executor is not None:
-            self._executor.shutdown(wait, cancel_futures=True)
+            self._executor.shutdown(wait)
             self._executor = None
 
     def release(self) -> None:

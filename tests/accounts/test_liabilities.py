@@ -169,6 +169,7 @@ def test_a_missing_premium_leaves_blanks_and_a_reason():
     assert "1 of 3 contracts have no premium" in products.loc["ALL", "note"]
 
 
+@pytest.mark.slow
 def test_grossing_up_finds_the_late_claims():
     simulated = simulate_book(12_000, design="service_heavy", futures=1)
     book = book_from_frames("2023Q4", Settings(), **simulated.tables)

@@ -55,6 +55,7 @@ def example():
     ]
 
 
+@pytest.mark.slow
 def test_the_premium_allocation_example_of_ifrs_17(example):
     closes = [added_up(contracts_of(book)) for book in example]
     tables = list(map(roll_forward, [closes[0].before_any_sale(), *closes], closes))

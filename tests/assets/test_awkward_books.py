@@ -107,6 +107,7 @@ def test_claims_that_start_late_or_hold_a_giant_are_found(one_product, tmp_path)
     assert not giant["passed"] and "claim, 300, cost 100,000" in giant["message"]
 
 
+@pytest.mark.slow
 def test_development_leaves_out_only_the_products_that_it_cannot_value(tmp_path):
     write(tmp_path, TERMS, "exposure")
     comparison, scores = tables(tmp_path, "method_comparison", "backtest_scores")

@@ -71,6 +71,7 @@ def closes(folder):
     return earlier, close(folder, TODAY, [*TABLES, "future_claims"])
 
 
+@pytest.mark.slow
 def test_a_routine_quarter_fits_nothing_twice(closes):
     (_, first), (_, routine) = closes
     assert {("fit_exposure", TODAY.shift(-2)), ("fit_exposure", TODAY.shift(-1))} <= first

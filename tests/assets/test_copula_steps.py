@@ -31,6 +31,7 @@ def simulated():
     return simulate_book(1500, seed=4, design="stable", futures=0)
 
 
+@pytest.mark.slow
 def test_every_table_is_filled_and_the_lowest_aic_is_selected(simulated, tmp_path):
     simulated.write(tmp_path)
     tables, notes = close(tmp_path, Quarter(2023, 4))
@@ -43,6 +44,7 @@ def test_every_table_is_filled_and_the_lowest_aic_is_selected(simulated, tmp_pat
     assert fits.loc["gumbel", "kendall_tau"] == pytest.approx(1 - 1 / theta, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_with_no_odometers_the_tables_are_empty_and_say_why(shared, tmp_path):
     with open_book(shared / "books/french-motor", Store(tmp_path), all_steps) as book:
         for name in set(TABLES) - {"mean_cumulative_functions"}:
@@ -50,6 +52,7 @@ def test_with_no_odometers_the_tables_are_empty_and_say_why(shared, tmp_path):
             assert "has an odometer" in book.require(name, Quarter(2004, 2)).notes[0]
 
 
+@pytest.mark.slow
 def test_with_too_few_claims_the_fits_are_empty_and_say_why(simulated, tmp_path):
     simulated.write(tmp_path)
     tables, notes = close(tmp_path, Quarter(2016, 4))

@@ -102,6 +102,7 @@ def cents(closes):
     return (100 * rows["amount"]).round().astype(int).unstack(fill_value=0)
 
 
+@pytest.mark.slow
 def test_each_roll_forward_adds_up_and_opens_where_the_last_closed(cents):
     assert (cents.drop(columns="closing").sum(axis="columns") == cents["closing"]).all()
     last_closing = cents["closing"].groupby(["account", "product"]).shift(fill_value=0)

@@ -24,6 +24,7 @@ def block(start, *lines):
     return f'[[events]]\nfrom = {start}\n{fields}\nowner = "A. Actuary"\nreason = "Recall"\n'
 
 
+@pytest.mark.slow
 def test_a_late_start_passes_with_claims_from_and_its_strays_are_reconciled(tmp_path):
     claims = TABLES["claims"]
     early = claims["loss_date"] < "2021-03-01"
@@ -59,6 +60,7 @@ def test_events_that_cannot_be_applied_are_all_named(tmp_path):
     assert "event 4" in said[3] and "of event 2" in said[3]
 
 
+@pytest.mark.slow
 def test_a_gross_departure_publishes_nothing_until_it_is_accepted_or_declared(tmp_path):
     claims = TABLES["claims"]
     lull = claims[(claims["loss_date"] < "2023-01-01") | (claims.index % 6 == 0)]

@@ -32,6 +32,7 @@ def verdicts(folder):
         return to_frame(book.table("service_curve_is_current", Quarter(2023, 4)))
 
 
+@pytest.mark.slow
 def test_a_change_of_pace_is_a_warning(tmp_path):
     for name, frame in simulate(World(shift=(-1.0, 1.5)), 1500)[0].items():
         frame.to_parquet(tmp_path / f"{name}.parquet", index=False)
@@ -40,5 +41,6 @@ def test_a_change_of_pace_is_a_warning(tmp_path):
     assert found["message"].str.contains("sooner than before").all()
 
 
+@pytest.mark.slow
 def test_a_book_without_plans_raises_no_warning(tmp_path):
     assert verdicts(write_book(tmp_path, contracts=200)).empty  # It neither passes nor fails.

@@ -14,6 +14,7 @@ from onrisk.methods.forecasting import forecast_of
 from onrisk.valuation.amounts import Discount
 
 
+@pytest.mark.slow
 def test_segments_share_out_the_reserve_as_an_override_leaves_it():
     contracts, claims = (simulate(200)[name] for name in ("contracts", "claims"))
     is_beta = contracts["make"] == "Beta"

@@ -21,6 +21,7 @@ def build(folder, tables):
     return rows, notes
 
 
+@pytest.mark.slow
 def test_a_drifting_fleet_fills_every_table_and_gets_one_warning(tmp_path):
     rows, _ = build(tmp_path, fleet.simulate(2000, 0.06)[0])
     assert all(rows.values())
@@ -28,6 +29,7 @@ def test_a_drifting_fleet_fills_every_table_and_gets_one_warning(tmp_path):
     assert failed == ["usage_is_stable"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "step", [step for step in STEPS if step.name != "on_risk"], ids=lambda s: s.name
 )

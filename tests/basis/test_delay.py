@@ -64,6 +64,7 @@ def _delay_with_reports(report_date):
     return fit_delay(book_from_frames("2023Q4", settings, **tables), settings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("batch", "sent_after", "days_missing"),
     [

@@ -64,6 +64,7 @@ def fitted():
     return book, fit_severity(book, SETTINGS)
 
 
+@pytest.mark.slow
 def test_the_mean_is_the_true_one_under_each_product_s_terms(fitted):
     book, severity = fitted
     for contract in range(7):
@@ -105,6 +106,7 @@ def test_xgboost_wins_where_factors_interact():
     assert fit_severity(book, glm_only).mean_cost(rows.index.to_numpy(), 3.0).mean() > 480
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [2, 3, 6, 100])
 def test_a_thin_book_leans_on_the_prior_and_owns_up_to_its_error(size, fitted):
     book = book_with(size, pareto_tailed)
@@ -136,6 +138,7 @@ def test_a_book_with_no_claim_has_no_severity():
         fit_severity(book_with(10, lambda *_: 0), SETTINGS)
 
 
+@pytest.mark.slow
 def test_the_cost_of_a_claim_follows_the_odometer():
     book = book_with(4000, lambda contracts, age, years, random: random.gamma(8, 125, len(age)))
     claims = book.claims[book.contracts["product"].to_numpy()[book.claims["contract"]] == "FULL"]

@@ -23,6 +23,7 @@ def usage_today(book, model, **options):
     return model.paths(book, **options).usage_at(book.contracts[["valuation_age"]].to_numpy())
 
 
+@pytest.mark.slow
 def test_paths_are_equally_likely_guesses_at_the_true_odometer():
     world, book, model = serviced()
     usage = usage_today(book, model, count=9)

@@ -169,6 +169,7 @@ def test_what_was_not_yet_known_is_not_seen():
     assert list(cleaned("reconciliation")["rows_later"]) == [0, 1, 1, 2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_dirty_book_in_any_order_cleans_to_the_clean_one(seed):
     def cleaned(dirty, order):

@@ -57,6 +57,7 @@ def numbers(table, name="amount"):
     return table.rows[name].to_pandas().astype(float)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("header", ["Stichtag", "Report Date"])
 def test_stacked_loss_runs_give_the_claims_of_the_last(init, tmp_path, header):
     days = ("2023-06-30", "2023-09-30", "2023-12-31")

@@ -6,6 +6,7 @@ from onrisk.book.rejections import describe_rejections
 from tests.cleaning import claim, clean, rules
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("written", [30, -30])
 def test_a_recovery_lowers_its_claim_from_the_day_it_is_known(written):
     recovery = claim(amount=written, claim_type="recovery", report_date="2022-08-01")
@@ -20,6 +21,7 @@ def test_a_recovery_of_no_claim_is_rejected_in_the_open():
     assert rules(clean(claims=[claim(claim_type="recovery")]), "claims") == {2: "net_recovery"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_ids", [True, False])
 @pytest.mark.parametrize(
     ("at", "amounts"), [("2022Q1", [100]), ("2022Q3", [100, 40]), ("2022Q4", [175, 40])]

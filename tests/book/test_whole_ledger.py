@@ -38,6 +38,7 @@ def assert_accounts_agree(book, ledger):
     assert paid == pytest.approx(accounts["claims_paid"].sum(), abs=0.005)
 
 
+@pytest.mark.slow
 def test_a_ledger_closes_near_its_truth_with_its_accounts_to_the_cent(ledger, folder):
     book, settings = load_book(folder, "2023Q4"), load_settings(folder)
     assert_accounts_agree(book, ledger)
@@ -50,6 +51,7 @@ def test_a_ledger_closes_near_its_truth_with_its_accounts_to_the_cent(ledger, fo
     assert any("knows one manufacturer's warranty" in note for note in one_cover.notes)
 
 
+@pytest.mark.slow
 def test_later_transactions_and_versions_change_no_earlier_quarter(ledger, folder, tmp_path):
     ledger.write(tmp_path, quarter="2021Q3")
     then, now = load_book(tmp_path, "2021Q3"), load_book(folder, "2021Q3")

@@ -54,6 +54,7 @@ def test_rows_are_lost_late_or_altered_and_later_news_is_no_change(signed):
     }
 
 
+@pytest.mark.slow
 def test_the_settings_say_what_the_files_leave_out(signed):
     lost = changes(signed, CONTRACTS[4:], CLAIMS[4:])
     assert [level for level, _ in judge(lost, "2023Q4.1", 1, False)] == ["stop", "stop"]

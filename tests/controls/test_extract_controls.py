@@ -45,6 +45,7 @@ def sound():
     return extract()
 
 
+@pytest.mark.slow
 def test_a_sound_book_has_no_anomaly(sound):
     assert review(sound).empty
 
@@ -54,6 +55,7 @@ def test_the_exposure_is_the_time_in_force(sound):
     assert sound.exposure.sum() == pytest.approx(days.sum() / 365.25, rel=0.002)
 
 
+@pytest.mark.slow
 def test_the_profile_adds_up_and_expects_what_is_missing():
     kept = CLAIMS[MONTH != "2023-06"]
     rows = profile(extract(claims=kept)).query("table == 'claims'")
@@ -154,6 +156,7 @@ FLAWS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flaw", FLAWS)
 def test_a_flaw_is_named_by_its_cause(flaw):
     tables, control, stops, words = FLAWS[flaw]
@@ -162,6 +165,7 @@ def test_a_flaw_is_named_by_its_cause(flaw):
     assert any(words in message for message in found["message"][found["control"] == control])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("declared", "explains"),
     [
@@ -214,6 +218,7 @@ def test_a_missing_quarterly_batch_is_a_gap():
     assert run.months.stop == 48 and run.is_empty
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("contracts", "claims"),
     [

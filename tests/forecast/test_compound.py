@@ -24,6 +24,7 @@ def test_equal_claims_sum_to_their_count():
     assert (sum_of_claims(counts, np.ones(1), np.random.default_rng(1)) == counts).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("contracts", [10, 200])
 def test_scenarios_match_drawing_every_contract(contracts):
     book, forecast = example(contracts)

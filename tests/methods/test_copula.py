@@ -92,6 +92,7 @@ def test_a_time_cut_must_predict_a_later_month():
         CopulaSettings(time_cuts=[(36, 24)])
 
 
+@pytest.mark.slow
 def test_the_forecast_is_near_the_truth_of_a_book_that_no_copula_made(simulated, book, forecast):
     product = book.contracts["product"].to_numpy()[forecast.cells["contract"]]
     ours = forecast.cells.groupby(product)["claims"].sum()

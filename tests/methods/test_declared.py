@@ -43,6 +43,7 @@ def dearer():
     return Valued(TABLES | {"claims": claims}, events=events, **QUICK)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["development", "exposure", *PANEL])
 def test_the_years_before_claims_from_are_unobserved(migrated, method):
     forecast = migrated.forecast(method)
@@ -68,6 +69,7 @@ def test_quarters_before_claims_from_are_not_scored(migrated):
     assert rows["loss_quarter"].min() == "2022Q1"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["development", "exposure", "random_effect", "xgboost"])
 def test_a_stated_fall_in_claims_is_taken_out_of_the_past(locked_down, method):
     forecast = locked_down.forecast(method)

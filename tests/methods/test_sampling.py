@@ -84,6 +84,7 @@ def test_pooling_keeps_the_totals_and_their_variance(book, basis, settings, weig
     assert len(after.cells) < len(forecast.cells) / 5
 
 
+@pytest.mark.slow
 def test_sampling_moves_a_panel_method_a_little_and_no_other_at_all(simulated, book, settings):
     whole = best_estimates(book, Settings(**simulated.settings, methods=METHODS))
     sampled = best_estimates(book, settings)
@@ -95,6 +96,7 @@ def test_sampling_moves_a_panel_method_a_little_and_no_other_at_all(simulated, b
     assert (says_so == (sampled["method"] == "two_part")).all()
 
 
+@pytest.mark.slow
 def test_beside_a_selected_panel_method_another_only_learns_from_the_sample(simulated, book):
     methods = {"warranty": "random_effect", "compare": ["two_part"]}
     whole, sampled = (

@@ -68,6 +68,7 @@ def trial(books):
     return Trial(Runoff.between(*books, SLOW), "usage_frailty", forecast, SETTINGS)
 
 
+@pytest.mark.slow
 def test_a_backtest_worked_by_hand(trial):
     rows = backtest_rows(trial)
     assert rows["product"].tolist() == ["A", "A", "B", "B", "ALL", "ALL"]
@@ -181,6 +182,7 @@ def simulated():
     return then, now, settings, truth
 
 
+@pytest.mark.slow
 def test_the_true_forecast_passes_once_late_reports_are_allowed_for(simulated):
     then, now, settings, truth = simulated
     runoff = Runoff.between(then, now, fit_delay(now, settings))

@@ -29,6 +29,7 @@ def valued(tmp_path_factory):
     return book, Basis(book, settings), settings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*STOPPING, "development", "service_schedule"])
 def test_a_near_forecast_is_the_first_quarters_of_the_whole_one(valued, name):
     book, basis, settings = valued

@@ -46,6 +46,7 @@ def test_only_a_gross_gap_departs(still, factor, departs):
     assert judged(*still, cost=factor)["departs"].tolist() == [False, departs]
 
 
+@pytest.mark.slow
 def test_a_shock_that_has_passed_is_no_departure_and_one_under_way_is_until_declared(still):
     cells = still[1]
     assert not judged(thinned("2022-07-01", "2023-09-30"), cells)["departs"].any()

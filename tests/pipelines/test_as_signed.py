@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 from support import ROOT, onrisk, replace_in, sign_as_it_stands
 
 from assets.catalogue import all_steps
@@ -18,6 +19,7 @@ from resources.store.releases import read_release
 RELEASE = ("--release", "2023Q4.1")
 
 
+@pytest.mark.slow
 def test_a_release_recomputes_as_signed_after_a_constant_has_changed(reserved_book, tmp_path):
     sign_as_it_stands(reserved_book, "2023Q4")
     later = tmp_path / "later"

@@ -27,6 +27,7 @@ def crashing(small_close, tmp_path, monkeypatch):
     return crash
 
 
+@pytest.mark.slow
 def test_a_crash_in_the_accounts_warns_and_blocks_sign_off(crashing, monkeypatch):
     book = crashing("roll_forward")
     assert "warning: 2023Q4/roll_forward failed unexpectedly" in onrisk("run", book).err
@@ -37,6 +38,7 @@ def test_a_crash_in_the_accounts_warns_and_blocks_sign_off(crashing, monkeypatch
     assert len(onrisk("export", book, "journal").frame)
 
 
+@pytest.mark.slow
 def test_a_crash_in_a_diagnostic_is_signed_with_a_warning(crashing):
     book = crashing("usage_curves")
     onrisk("run", book)
@@ -46,6 +48,7 @@ def test_a_crash_in_a_diagnostic_is_signed_with_a_warning(crashing):
     onrisk("verify", book, "--release", "2023Q4.1")
 
 
+@pytest.mark.slow
 def test_a_crash_behind_the_reserve_stops_the_close_with_its_traceback(crashing):
     with pytest.raises(StepCrashedError, match=r"(?s)fit_delay failed.*\[\]\[0\]"):
         onrisk("run", crashing("fit_delay"), "--select", "reserves")

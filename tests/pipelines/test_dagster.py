@@ -120,6 +120,7 @@ def test_a_clean_close_leaves_nothing_stale_in_the_ui(small_close):
     assert stale(small_close, "2023Q4") == stale(small_close, "2023Q3") == []
 
 
+@pytest.mark.slow
 def test_nor_does_a_change_to_a_method_that_the_reserve_never_read(reserved_book):
     replace_in(reserved_book / "onrisk.toml", "compare = []", 'compare = ["development"]')
     onrisk("run", reserved_book, "--select", "method_comparison")
@@ -151,6 +152,7 @@ def test_every_read_of_a_close_is_an_edge_and_earlier_quarters_are_recorded(smal
     assert report["pack"].value.endswith("/report.html")
 
 
+@pytest.mark.slow
 def test_the_next_close_leaves_the_last_one_fresh_and_shows_it_as_signed(small_close, tmp_path):
     book = shutil.copytree(small_close, tmp_path / "book")
     onrisk("run", book, "--quarter", "2023Q3")
@@ -161,6 +163,7 @@ def test_the_next_close_leaves_the_last_one_fresh_and_shows_it_as_signed(small_c
         assert instance.get_materialized_partitions(dg.AssetKey("release")) == {"2023Q3"}
 
 
+@pytest.mark.slow
 def test_nothing_stays_stale_once_a_bad_file_is_put_back(reserved_book):
     sound = (reserved_book / "claims.csv").read_bytes()
     edit(reserved_book / "claims.csv", lambda rows: rows.assign(contract_id="unknown"))
@@ -181,6 +184,7 @@ def test_no_private_name_of_dagster_is_used():
     assert [path for path in product_files() if private.search(path.read_text("utf-8"))] == []
 
 
+@pytest.mark.slow
 def test_the_sensor_closes_open_quarters_again_and_leaves_signed_ones(reserved_book, instance):
     quiet, before = tick(reserved_book, instance), figures(reserved_book)
     assert not quiet.run_requests
@@ -212,6 +216,7 @@ def test_the_sensor_closes_open_quarters_again_and_leaves_signed_ones(reserved_b
     assert instance.has_dynamic_partition("valuation_quarter", "2024Q1")
 
 
+@pytest.mark.slow
 def test_the_daemon_launches_a_run_each_time_that_a_file_goes_back(
     reserved_book, instance, monkeypatch
 ):

@@ -64,6 +64,7 @@ def change_rate(book, old="0.03", new="0.01"):
     replace_in(book / "onrisk.toml", f"discount_rate = {old}", f"discount_rate = {new}")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
 def test_a_kill_leaves_old_figures_or_new_and_no_run_in_progress(reserved_book, tmp_path):
     old = figures(reserved_book)
@@ -84,6 +85,7 @@ def test_a_kill_leaves_old_figures_or_new_and_no_run_in_progress(reserved_book, 
     assert_whole(reserved_book)
 
 
+@pytest.mark.slow
 def test_a_disk_that_fills_at_any_write_loses_nothing(reserved_book, monkeypatch):
     old, real = figures(reserved_book), os.fsync
     add_settings(reserved_book, IN_THIS_PROCESS)
@@ -124,6 +126,7 @@ def test_a_file_replaced_while_it_is_copied_is_copied_again(tmp_path, monkeypatc
         book_files.take_snapshots(book, store)
 
 
+@pytest.mark.slow
 def test_runs_at_once_agree_and_none_touches_the_network(reserved_book, tmp_path):
     alone = figures(reserved_book)
     shutil.rmtree(reserved_book / "store")
@@ -147,6 +150,7 @@ def test_runs_at_once_agree_and_none_touches_the_network(reserved_book, tmp_path
     assert len(onrisk("export", reserved_book, "backtest").frame)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs process groups")
 @pytest.mark.parametrize("settings", ["", IN_THIS_PROCESS])
 def test_ctrl_c_prints_one_line(tmp_path, settings):
@@ -163,6 +167,7 @@ def test_ctrl_c_prints_one_line(tmp_path, settings):
         assert all(run.is_finished for run in instance.get_runs())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["history/runs.db", "history/runs/index.db", "dagster.yaml"])
 def test_a_damaged_history_is_set_aside_and_begun_again(reserved_book, caplog, name):
     (reserved_book / "store" / "dagster" / name).write_bytes(b"\xff" * 5000)
@@ -187,6 +192,7 @@ def test_cleaning_waits_for_a_run(reserved_book):
         assert "A run is using" in onrisk("clean", reserved_book, expect=1).err
 
 
+@pytest.mark.slow
 def test_a_slow_run_on_old_files_does_not_replace_newer_figures(reserved_book):
     with open_book(reserved_book, Store(reserved_book / "store"), all_steps) as slow:
         change_rate(reserved_book)

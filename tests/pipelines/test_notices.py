@@ -47,6 +47,7 @@ def posted(monkeypatch):
         server.shutdown()
 
 
+@pytest.mark.slow
 def test_a_scheduled_close_that_fails_says_why(reserved_book, posted, tmp_path, monkeypatch):
     mail = "import sys; open(sys.argv[1], 'w').write(sys.stdin.read())"
     monkeypatch.setenv(COMMAND, shlex.join([sys.executable, "-c", mail, str(tmp_path / "mail")]))

@@ -14,6 +14,7 @@ def run(book, *options, expect=0):
     return onrisk("run", book, "--select", "reserves", *options, expect=expect)
 
 
+@pytest.mark.slow
 def test_the_tables_tie(closed_book):
     def table(name):
         return onrisk("export", closed_book, name).frame
@@ -40,6 +41,7 @@ def test_every_method_is_fitted_to_the_demo(closed_book):
     assert "unexpectedly" not in onrisk("export", closed_book, "findings").out
 
 
+@pytest.mark.slow
 def test_later_rows_and_shuffling_change_no_figure(reserved_book, tmp_path):
     before = figures(reserved_book)
 
@@ -65,6 +67,7 @@ def test_later_rows_and_shuffling_change_no_figure(reserved_book, tmp_path):
     assert figures(reserved_book) == before
 
 
+@pytest.mark.slow
 def test_files_as_a_european_spreadsheet_saves_them_give_the_same_figures(reserved_book):
     before = figures(reserved_book)
     for path in reserved_book.glob("*.csv"):
@@ -78,6 +81,7 @@ def test_files_as_a_european_spreadsheet_saves_them_give_the_same_figures(reserv
     assert figures(reserved_book) == before
 
 
+@pytest.mark.slow
 def test_a_new_discount_rate_refits_nothing(reserved_book):
     store = reserved_book / "store"
     before, old = made(store), onrisk("export", reserved_book, "reserves").frame
@@ -94,6 +98,7 @@ def test_a_new_discount_rate_refits_nothing(reserved_book):
     assert (new["present_value"] > old["present_value"]).all()
 
 
+@pytest.mark.slow
 def test_a_failed_check_names_the_rows_and_leaves_the_last_good_output(reserved_book):
     before = figures(reserved_book)
 
@@ -112,6 +117,7 @@ def test_a_failed_check_names_the_rows_and_leaves_the_last_good_output(reserved_
     onrisk("signoff", reserved_book, "--quarter", "2023Q4", "--by", "An actuary", expect=1)
 
 
+@pytest.mark.slow
 def test_any_method_can_be_selected_and_a_figure_overridden(reserved_book):
     product = onrisk("export", reserved_book, "reserves").frame["product"][0]
     add_settings(
@@ -155,6 +161,7 @@ def test_check_lists_the_problems_of_every_file_at_once(tmp_path):
     assert all(word in problems for word in ("contracts.csv", "sale_date", "claims.csv", "amount"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("contracts", "claims"), [(200, 0), (1, 0), (0, 0)])
 def test_a_book_with_nothing_to_fit_gets_a_plain_message(tmp_path, contracts, claims):
     book = write_book(tmp_path / "book", 200)
@@ -166,6 +173,7 @@ def test_a_book_with_nothing_to_fit_gets_a_plain_message(tmp_path, contracts, cl
     assert "claim" in message or "no contract" in message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "quarter", "contracts", "claims"),
     [("madison-buses", "1982Q4", 166, 124), ("french-motor", "2004Q2", 51_949, 9_246)],

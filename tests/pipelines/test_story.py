@@ -31,6 +31,7 @@ def steps(book, first, second):
     return table.query("product == 'ALL'").set_index("step")["amount"]
 
 
+@pytest.mark.slow
 def test_the_whole_story(small_close, tmp_path):
     book = shutil.copytree(small_close, tmp_path / "Q4 [final]")
     onrisk("run", book, "--quarter", "2023Q3", "--select", "reserves")
@@ -124,6 +125,7 @@ def test_the_whole_story(small_close, tmp_path):
         path.write_bytes(sound)
 
 
+@pytest.mark.slow
 def test_the_movement_opens_from_the_last_release_on_its_assumptions(reserved_book):
     store, quarter = Store(reserved_book / "store"), Quarter(2023, 4)
     with open_book(reserved_book, store, all_steps) as book:

@@ -14,6 +14,7 @@ def waiver(check, quarter="2023Q4"):
     return f'[[waivers]]\nquarter = "{quarter}"\ncheck = "{check}"\nowner = "A"\nreason = "B"'
 
 
+@pytest.mark.slow
 def test_the_block_that_a_stop_prints_lets_that_quarter_close(small_close, tmp_path):
     book = shutil.copytree(small_close, tmp_path / "book")
     strays = lambda rows: rows["contract_id"].mask(rows.index % 12 == 0, "unknown")  # noqa: E731

@@ -35,6 +35,7 @@ def truth(terms):
     return months * fleet.FAILURES_A_MONTH * fleet.paid(terms.deductible, terms.claim_limit or 1e9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "caution"),
     [

@@ -64,6 +64,7 @@ def show(browser, tmp_path):
     assert events == [path.as_uri()]
 
 
+@pytest.mark.slow
 def test_the_first_screen_holds_what_a_board_needs(show, page):
     tab = show(page)
     for part in (".headlines", "#summary .grid", "#attention"):
@@ -73,6 +74,7 @@ def test_the_first_screen_holds_what_a_board_needs(show, page):
     assert [link for link in links if tab.locator(link).count() != 1] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "vary",
     [
@@ -92,6 +94,7 @@ def test_nothing_overlaps_or_is_cut_off_on_screen_or_on_paper(show, pack, vary):
     assert tab.evaluate(CLUTTER) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("font", ["DejaVu Sans", "DejaVu Serif", "Verdana", "Arial"])
 def test_any_table_fits_the_printed_page(show, font):
     grids = [
@@ -116,6 +119,7 @@ def test_any_table_fits_the_printed_page(show, font):
     assert tab.locator("td").first.evaluate("cell => getComputedStyle(cell).fontSize") == "11.2px"
 
 
+@pytest.mark.slow
 def test_names_stay_text(show, pack):
     tab = show(write_page(renamed(pack)))
     assert tab.locator("script").count() == 1
@@ -123,6 +127,7 @@ def test_names_stay_text(show, pack):
     assert set(AWKWARD_NAMES) <= set(tab.locator("#run-off text").all_text_contents())
 
 
+@pytest.mark.slow
 def test_thousands_of_segments_sort_filter_and_search(show, pack):
     tab = show(write_page(with_dealers(pack, 3000)))
     part = tab.locator("#segments-and-prices")
@@ -146,6 +151,7 @@ def test_thousands_of_segments_sort_filter_and_search(show, pack):
     assert part.locator("tbody tr:visible").count() == 40
 
 
+@pytest.mark.slow
 def test_it_reads_without_scripts(browser, pack, page):
     tab = browser.new_context(java_script_enabled=False).new_page()
     tab.set_content(page.decode())

@@ -26,6 +26,7 @@ def assert_shows(column, reserves, name):
     assert column.to_dict() == approx(expected.to_dict(), abs=0.51)
 
 
+@pytest.mark.slow
 def test_every_exhibit_is_shown_for_a_book_with_everything(pack, page):
     assert page.count(b'class="sentence"') == 19
     assert page.count(b'class="chart"') == 11 + bool(len(pack.table("alerts")))
@@ -96,6 +97,7 @@ def test_every_exhibit_ties_to_reserves(pack, page):
     assert list(ties.iloc[:, -1]) == ["Agrees"] * 9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "column", "exhibit"),
     [
@@ -177,12 +179,14 @@ def test_blank_is_never_shown_as_zero(pack):
     assert "no forecast for USED_24" in section(page, "actual-against-expected")
 
 
+@pytest.mark.slow
 def test_a_fault_in_one_exhibit_is_reported_and_spares_the_rest(pack):
     page = write_page(changed(pack, on_risk=lambda rows: rows.drop(columns="month")))
     assert "Time on risk failed unexpectedly" in warnings(page)[0]
     assert page.count(b'class="sentence"') == 18
 
 
+@pytest.mark.slow
 def test_thirty_products_keep_the_first_screen_short_and_the_totals_whole(pack):
     many = split(pack, 5)
     page = write_page(many)

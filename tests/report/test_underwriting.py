@@ -35,6 +35,7 @@ def test_an_indication_agrees_with_the_price(pack, closed_book):
     assert indicated["expected_cost"] == approx(price, rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_page_shows_the_tables_figures(pack, page):
     ratios = pack.table("loss_ratios").query("by == 'product' and segment == 'ALL'")
     years, _ = tables(page, "loss-ratios")
@@ -57,6 +58,7 @@ def test_a_manufacturer_sees_cost_per_vehicle(pack):
     assert b"failed unexpectedly" not in page
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [0, 6])
 def test_each_alert_is_listed_and_drawn_with_its_name_as_text(pack, count):
     page = write_page(with_alerts(pack, AWKWARD_NAMES[:count]))

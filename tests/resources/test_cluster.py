@@ -29,6 +29,7 @@ def client():
         yield client
 
 
+@pytest.mark.slow
 def test_figures_equal_local_ones_though_a_worker_is_killed(
     reserved_book, tmp_path, client, monkeypatch
 ):
@@ -55,6 +56,7 @@ def test_figures_equal_local_ones_though_a_worker_is_killed(
     )
 
 
+@pytest.mark.slow
 def test_a_worker_without_onrisk_is_named(client, tmp_path):
     def uninstall():
         sys.modules["resources"] = sys.modules["resources.engine.cluster"] = None

@@ -67,6 +67,7 @@ def snapshotted(book):
     return store, Publication("2021Q4", "", "", "2021Q4", {}, [], manifests)
 
 
+@pytest.mark.slow
 def test_a_change_is_told_from_the_same_rows_in_another_order(execute, tmp_path):
     book = small_book(tmp_path, "select * from lines where contract_id like 'A%';")
     published, stamps = snapshotted(book), file_stamps(book)
@@ -243,6 +244,7 @@ def quarters_to_close(book):
     return [request.partition_key for request in tick.run_requests]
 
 
+@pytest.mark.slow
 def test_a_book_of_every_source_closes_and_recomputes_without_them(execute, tmp_path, monkeypatch):
     book = write_book(tmp_path / "book", 400)
     plain = load_book(book, "2023Q4")

@@ -140,6 +140,7 @@ def test_aic_picks_the_true_family_and_charges_for_idle_parameters():
     assert "theta" in fits["fgm"].at_bounds
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "hold"), [("gumbel", False), ("frank", True), ("khoudraji_gumbel", True)]
 )
@@ -151,6 +152,7 @@ def test_differential_evolution_finds_the_same_optimum(family, hold):
     np.testing.assert_allclose(values_of(evolved.intensity), values_of(local.intensity), rtol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", [0.1, 1.0, 8.0])
 def test_expected_claims_under_independence_are_the_records_of_a_poisson_count(level):
     """Among a Poisson number of points with mean m, the mean count of records is Ein(m)."""

@@ -20,6 +20,7 @@ def test_the_current_format_has_a_store():
     assert FORMAT in SIGNED
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", SIGNED)
 def test_an_old_store_opens_whole(tmp_path, version):
     shutil.unpack_archive(HERE / f"format-{version}.zip", tmp_path / "store")

@@ -120,6 +120,7 @@ def test_a_written_book_reads_back(book, tmp_path):
     assert claims.loss_date.equals(book.claims.loss_date.dt.strftime("%Y-%m-%d"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS)
 def test_every_design_differs_from_the_stable_one_even_when_tiny(design):
     tiny, stable = (simulate_book(60, design=name, futures=1) for name in (design, "stable"))

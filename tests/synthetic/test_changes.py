@@ -25,6 +25,7 @@ def test_a_change_scales_the_months_and_product_that_it_names():
     np.testing.assert_allclose(changed.expected_cost, still.expected_cost * np.where(hit, 3, 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("affects", "claims", "cost"),
     [

@@ -28,6 +28,7 @@ def amounts(write):
     return amounts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stray", ["Copy of 10.csv", "old/10.csv", "11_bak.csv", "12.csv"])
 def test_a_copy_of_an_earlier_file_replaces_nothing(amounts, stray):
     found, [warning] = amounts({"10.csv": OPEN, "11.csv": REVISED + SECOND, stray: OPEN})
@@ -35,6 +36,7 @@ def test_a_copy_of_an_earlier_file_replaces_nothing(amounts, stray):
     assert f"claims/{stray} has the same rows as claims/10.csv" in warning
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "files",
     [
@@ -56,6 +58,7 @@ def test_entry_dates_decide_row_by_row(amounts):
     assert amounts(files, HEADER.replace("paid", "entry")) == ([25, 150], [])
 
 
+@pytest.mark.slow
 def test_a_correction_still_replaces_and_warns_only_if_it_is_named_otherwise(amounts):
     files = {"11.csv": OPEN + SECOND + THIRD, "12.csv": REVISED}
     assert amounts(files) == ([3, 20, 170], [])

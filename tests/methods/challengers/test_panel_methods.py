@@ -24,6 +24,7 @@ def simulated(valued):
     return valued(made.settings | {"basis": {"severity_model": "glm"}}, **made.tables), made.truth
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ALL_METHODS)
 def test_every_product_of_a_simulated_book_is_within_a_quarter_of_the_truth(simulated, name):
     case, truth = simulated
@@ -39,6 +40,7 @@ def test_every_product_of_a_simulated_book_is_within_a_quarter_of_the_truth(simu
     assert forecast.past["unreported_claims"].sum() == pytest.approx(unreported, rel=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ALL_METHODS)
 def test_a_forecast_meets_a_closed_form_and_survives_the_store(plain, name, tmp_path):
     method, forecast = plain.run(name)

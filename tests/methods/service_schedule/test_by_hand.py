@@ -62,6 +62,7 @@ def test_a_price_list_gives_it_to_the_cent():
     )
 
 
+@pytest.mark.slow
 def test_every_mix_of_limits_and_intervals():
     no_interval = {"service_months": None, "service_usage": None}
     books = {
@@ -94,6 +95,7 @@ def test_an_extension_pays_only_after_the_makers_plan():
     assert cells["cost"].sum() / 5 == pytest.approx(500 + 200 + 500, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_skipped_service_keeps_its_place_in_the_cycle():
     frames = tables(45_000, 1 / 3, 5, services=[1, 3], term_months=22)
     cells = (

@@ -42,6 +42,7 @@ def unchanged():
     return valued(still()[0])
 
 
+@pytest.mark.slow
 def test_a_lasting_fall_in_take_up_and_rise_in_cost_are_followed():
     tables, future = changed(-1, take_up=0.6, cost=1.5)
     _, method, forecast = valued(tables)
@@ -51,6 +52,7 @@ def test_a_lasting_fall_in_take_up_and_rise_in_cost_are_followed():
     assert sum("around 2023Q1" in note for note in method.notes) == 2
 
 
+@pytest.mark.slow
 def test_a_lasting_change_in_one_segment_stays_there():
     tables, future = changed(-1.5, take_up=0.6, cost=2, use="fleet")
     book, _, forecast = valued(tables)
@@ -60,6 +62,7 @@ def test_a_lasting_change_in_one_segment_stays_there():
         assert list(ours) == pytest.approx(list(truth.groupby(use[future["row"]]).sum()), rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_range_holds_a_recent_fall_whether_or_not_it_lasts():
     tables, future = changed(-0.5, take_up=0.6)
     book, method, forecast = valued(tables)
@@ -69,6 +72,7 @@ def test_the_range_holds_a_recent_fall_whether_or_not_it_lasts():
     assert low < future["cost"].sum() < still()[1].query("time >= 0")["cost"].sum() < high
 
 
+@pytest.mark.slow
 def test_a_past_lockdown_is_set_aside():
     _, method, forecast = valued(changed(-1.75, -1.25, take_up=0.2, cost=1.3)[0])
     usual = unchanged()[2].cells["cost"].sum()
@@ -76,12 +80,14 @@ def test_a_past_lockdown_is_set_aside():
     assert any("2022Q2" in note and "passing shock" in note for note in method.notes)
 
 
+@pytest.mark.slow
 def test_owners_who_now_come_sooner_take_more_services():
     tables, services = simulate(World(sooner=(-2, 0.8), term_usage=np.inf), 2000)
     claims = valued(tables)[2].cells["claims"].sum()
     assert claims == pytest.approx((services["time"] >= 0).sum(), rel=0.05)
 
 
+@pytest.mark.slow
 def test_declared_events_are_measured_and_applied_once():
     tables, future = changed(-1, 1, take_up=0.6, cost=1.5)
     dates = EVENT | {"from": "2023-01-01", "to": "2024-12-31"}
@@ -93,6 +99,7 @@ def test_declared_events_are_measured_and_applied_once():
     assert list(ours) == pytest.approx(list(truth), rel=0.07)
 
 
+@pytest.mark.slow
 def test_services_before_claims_from_are_neither_skipped_nor_unreported():
     tables, services = still()
     first = TODAY - pd.DateOffset(years=2)
@@ -120,6 +127,7 @@ def test_the_assumptions_hold_what_was_simulated():
     assert {"calendar", "product", "lapse"} <= set(table.loc["frequency"].index.unique("term"))
 
 
+@pytest.mark.slow
 def test_each_of_many_dealers_keeps_its_own_prices():
     tables, services = still()
     dealer = np.arange(len(tables["contracts"])) % 150

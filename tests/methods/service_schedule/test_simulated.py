@@ -22,6 +22,7 @@ WORLDS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::onrisk.book.loading.RejectedRowsWarning")
 @pytest.mark.parametrize("design", ["service_light", "service_heavy", "service_shifting"])
 def test_light_heavy_and_shifting_usage_are_within_3_percent(design):
@@ -32,6 +33,7 @@ def test_light_heavy_and_shifting_usage_are_within_3_percent(design):
     assert inflated(cells, 0.04).sum() == pytest.approx(truth["expected_cost"], rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WORLDS)
 def test_awkward_books_are_within_4_percent_of_what_happened(name):
     tables, services = simulate(WORLDS[name], 5000)
@@ -48,6 +50,7 @@ def valued():
     return book, method, method.forecast(book, basis), services
 
 
+@pytest.mark.slow
 def test_it_finds_take_up_lapse_and_the_trend(valued):
     book, method, forecast, _ = valued
     second = method.take_up(book).set_index("service").loc[2]
@@ -92,6 +95,7 @@ def test_the_spread_of_scenarios_is_that_of_the_plans_own_errors(valued):
     assert method.scenarios(book, forecast, "PLAN", 4000, seed=1).sum(axis=1).std() > luck.std()
 
 
+@pytest.mark.slow
 def test_row_order_and_later_rows_change_nothing():
     tables, _ = simulate(World(), 300)
     later = tables["claims"].tail(20).assign(claim_id=lambda rows: "L" + rows["claim_id"])

@@ -68,6 +68,7 @@ def test_with_time_alone_and_a_flat_rate_the_counts_are_negative_binomial():
     assert value == pytest.approx((chance + times).sum(), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_deductibles_elasticity_is_the_density_of_the_log_bill_there():
     book = steady_fleet.book()
     bills, deductible = steady_fleet.BILLS, steady_fleet.DEDUCTIBLE

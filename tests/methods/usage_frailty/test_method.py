@@ -97,6 +97,7 @@ def test_cells_are_in_order_and_within_their_quarter_and_term():
     assert (cells["years"] <= left[cells["contract"]] + 1e-9).all()
 
 
+@pytest.mark.slow
 def test_loadings_are_what_one_standard_error_does_to_the_cost():
     _, book, method, basis, forecast = small()
     product = book.contracts["product_index"].to_numpy()[forecast.cells["contract"]]
@@ -136,6 +137,7 @@ def test_the_figures_do_not_depend_on_workers_or_spilling_and_hardly_on_shards(m
     assert total(one) == pytest.approx(total(forecast), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_start_from_a_sample_ends_where_a_fit_to_the_whole_book_does(monkeypatch):
     _, book, whole, _, forecast = large()
     monkeypatch.setattr(fitting, "_FIRST_SAMPLE", 4000)
@@ -190,6 +192,7 @@ def test_cover_split_between_two_contracts_has_the_same_reserve():
     assert total(run(book)[2]) == pytest.approx(total(forecast), rel=0.01)
 
 
+@pytest.mark.slow
 def test_with_no_odometers_it_still_reserves_and_says_what_it_assumed():
     world = wandering_fleet.simulate(5000)
     book = world.load(
@@ -201,6 +204,7 @@ def test_with_no_odometers_it_still_reserves_and_says_what_it_assumed():
     assert "no odometer readings, though cover has usage limits" in method.notes[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_hundred_claims_give_a_forecast_within_its_own_wide_error(seed):
     world = wandering_fleet.simulate(180, seed)
@@ -233,6 +237,7 @@ def test_a_gap_in_the_claims_file_is_pointed_out_and_not_carried_forward():
     assert total(with_gap) == pytest.approx(total(forecast), rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_fleet_all_driven_alike_leaves_cover_when_arithmetic_says():
     world = wandering_fleet.simulate(1200, readings="yearly")
     contracts, seen = world.tables["contracts"], world.tables["odometer"]
@@ -254,6 +259,7 @@ def test_no_claims_is_refused():
         run(world.load(claims=world.tables["claims"].head(0)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "quarter", "through"),
     [("madison-buses", "1982Q4", "1985Q1"), ("french-motor", "2004Q2", "2004Q4")],

@@ -91,6 +91,7 @@ def since(quarters, factor, applies=lambda claims: True):
     return lambda claims: np.where((claims["quarter"] > -quarters) & applies(claims), factor, 1.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("factor", "quarters"), [(1, 4), (0.6, 4), (2, 4), (3, 8)])
 def test_a_lasting_change_in_the_rate_is_followed(factor, quarters):
     method, forecast = run(book_where(since(quarters, factor)))
@@ -159,6 +160,7 @@ def test_exposure_before_claims_from_is_unobserved_and_is_owed_nothing():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("affects", "what"), [("frequency", "rate"), ("severity", "cost")])
 @pytest.mark.parametrize("factor", [None, 2.0])
 def test_a_declared_event_that_ends_is_not_carried_forward(affects, what, factor):

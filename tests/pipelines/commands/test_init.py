@@ -169,6 +169,7 @@ def test_sources_that_are_stated_are_kept_and_matched(tmp_path):
     assert load_settings(tmp_path).columns["claims"]["amount"] == "TOTALCOST"
 
 
+@pytest.mark.slow
 def test_a_raw_ledger_gives_the_book_that_its_own_settings_give(tmp_path):
     ledger = simulate_ledger(600, futures=0)
     ledger.write(tmp_path / "raw", raw=True, quarter="2018Q4")

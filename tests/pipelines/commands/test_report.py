@@ -36,6 +36,7 @@ def test_an_up_to_date_pack_is_copied_and_nothing_is_made(book, tmp_path):
     pd.testing.assert_frame_equal(in_workbook, exported)
 
 
+@pytest.mark.slow
 def test_a_change_closes_the_quarter_again_and_leaves_a_release_as_signed(book, tmp_path):
     signed, now, again = (tmp_path / name for name in ("signed", "now", "again"))
     onrisk("report", book, "--out", signed)
@@ -59,6 +60,7 @@ def test_a_change_closes_the_quarter_again_and_leaves_a_release_as_signed(book, 
     assert {"2023Q4/copula_fits", "2023Q4/coefficients"}.isdisjoint(pack_of(book)[1])
 
 
+@pytest.mark.slow
 def test_a_damaged_pack_is_not_copied(book, tmp_path):
     onrisk("signoff", book, "--quarter", "2023Q4", "--by", "Chief actuary")
     for stored in (book / "store").rglob("reserves.xlsx"):
