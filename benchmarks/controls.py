@@ -249,7 +249,7 @@ def report_flaws(rows, title):
     print(material.query("missed")[["flaw", "book", "move"]].round(2).to_string(index=False))
 
 
-def main(seed=3000, folder=Path(__file__).parents[2] / "shared" / "books"):
+def main(seed=4000, folder=Path(__file__).parents[2] / "shared" / "books"):
     warnings.simplefilter("ignore", UserWarning)
     real_books = [real(path.parent) for path in sorted(Path(folder).glob("*/claims.csv"))]
     with sql_limits(threads=1, gibibytes=3):

@@ -8,16 +8,22 @@ import pandas as pd
 from onrisk.controls.anomaly import Anomaly, files_of, place
 from onrisk.controls.explanations import is_declared
 from onrisk.controls.extract import Extract
+from onrisk.errors import listed
 
 _SLIPS = 0.02  # of a year's lines, which keying errors may put out of order
 # A silence means nothing unless it is clearly the longest since this time last year, and so many
 # mean gaps long that chance would give it to one book in 3,000.
 _SHORTEST_SILENCE, _OVER_LONGEST, _MEAN_GAPS = 7, 1.25, 8
 _FEWEST_IN_A_HOLE = 12  # claims implied on the days of the month that have hardly any
+_LOG_LIKELIHOOD_RATIO, _FEWEST_DATES = 20, 30
 
 
 def date_anomalies(extract: Extract) -> Iterator[Anomaly]:
-    yield from list(_out_of_order(extract)) or _swapped_into_the_future(extract)
+    # Each of these can show that day and month are swapped, and one finding is enough.
+    for test in (_out_of_order, _swapped_into_the_future, _swapped_by_weekday):
+        if found := list(test(extract)):
+            yield from found
+            break
     yield from _silence(extract)
 
 
@@ -56,6 +62,37 @@ def _swapped_into_the_future(extract: Extract) -> Iterator[Anomaly]:
             "under [reading]."
         )
         yield Anomaly("dates", "claims", amount, message)
+
+
+def _swapped_by_weekday(extract: Extract) -> Iterator[Anomaly]:
+    """A likelihood-ratio test, year by year, of the dates as read against the dates swapped back.
+
+    Workshops keep a working week, which dates after the 12th show, since those cannot be swapped.
+    """
+    claims = extract.claims
+    days = claims["loss_date"].dt
+    week = np.bincount(days.day_of_week[days.day > 12], minlength=7) + 1.0
+    doubtful = claims[(days.day <= 12) & (days.day != days.month)]
+    counts = doubtful["loss_date"].value_counts()
+    read = pd.DatetimeIndex(counts.index)
+    swapped = pd.to_datetime(
+        pd.DataFrame({"year": read.year, "month": read.day, "day": read.month})
+    )
+    # A file may put many claims on one conventional day, which must not decide the test.
+    weights = counts.clip(upper=3 * counts.median())
+    evidence = (weights * np.log(week[swapped.dt.day_of_week] / week[read.day_of_week])).groupby(
+        read.year
+    )
+    is_swapped = (evidence.sum() > _LOG_LIKELIHOOD_RATIO) & (evidence.size() >= _FEWEST_DATES)
+    years = is_swapped.index[is_swapped]
+    if len(wrong := doubtful[doubtful["loss_date"].dt.year.isin(years)]):
+        amount = wrong["amount"].sum()
+        message = (
+            f"{files_of(wrong)}: {len(wrong):,} losses of {listed(years)}, with {amount:,.0f}, "
+            "fall on the usual days of the week only if their day and month are swapped. Check "
+            "those dates, and `date_order` under [reading]."
+        )
+        yield Anomaly("dates", "claims", abs(amount), message)
 
 
 def _silence(extract: Extract) -> Iterator[Anomaly]:

@@ -171,7 +171,8 @@ def _describe(extract: Extract, series: Series, product: int | None, run: Run) -
     """None if the run needs no explanation, or has one."""
     rows, months = series.rows, run.months
     is_latest = months.stop == len(extract.months)
-    if is_latest and len(months) > series.settled_after:
+    months_since = len(extract.months) - 1 - rows["month"].max()
+    if is_latest and months_since > series.settled_after:
         return None
     if series.table == "claims" and is_declared(extract, "frequency", rows, months, run.ratios):
         return None

@@ -14,6 +14,8 @@ from resources.open_book import open_book
 from resources.store.manifest import split_address
 from resources.store.objects import Store
 
+pytestmark = pytest.mark.slow
+
 TODAY = Quarter(2023, 4)
 TABLES = [
     "backtest",
@@ -71,7 +73,6 @@ def closes(folder):
     return earlier, close(folder, TODAY, [*TABLES, "future_claims"])
 
 
-@pytest.mark.slow
 def test_a_routine_quarter_fits_nothing_twice(closes):
     (_, first), (_, routine) = closes
     assert {("fit_exposure", TODAY.shift(-2)), ("fit_exposure", TODAY.shift(-1))} <= first

@@ -19,6 +19,8 @@ from onrisk.synthetic.ledger import CLAIM_HEADERS, CONTRACT_HEADERS, simulate_le
 from resources.open_book import open_book
 from resources.store.objects import store_of
 
+pytestmark = pytest.mark.slow
+
 QUARTERS = [str(each) for each in Quarter(2022, 1).through(Quarter(2023, 4))]
 RESTATED, REVISED, CORRECTION = "2022Q4", "2023Q1", 250
 TABLES = ["reserves", "liabilities", "roll_forward", "journal", "ledger_tie"]
@@ -102,7 +104,6 @@ def cents(closes):
     return (100 * rows["amount"]).round().astype(int).unstack(fill_value=0)
 
 
-@pytest.mark.slow
 def test_each_roll_forward_adds_up_and_opens_where_the_last_closed(cents):
     assert (cents.drop(columns="closing").sum(axis="columns") == cents["closing"]).all()
     last_closing = cents["closing"].groupby(["account", "product"]).shift(fill_value=0)

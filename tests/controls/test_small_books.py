@@ -114,3 +114,21 @@ def test_chance_seldom_gives_a_streak(share):
     random = np.random.default_rng(1)
     books = ((random.integers(100, size=150), random.random(150) < share) for _ in range(1000))
     assert sum(streak(*book).any() for book in books) <= 4
+
+
+@pytest.mark.parametrize("is_swapped", [False, True])
+def test_a_swap_within_a_whole_year_shows_in_the_days_of_the_week(is_swapped):
+    days = pd.bdate_range("2021-02-01", "2023-12-29")
+    if is_swapped:
+        days = [
+            d.replace(month=d.day, day=d.month) if d.year == 2022 and d.day <= 12 else d
+            for d in days
+        ]
+    rows = found(claims=[lost(f"C{n}", f"V{n % 9}", day) for n, day in enumerate(days)])
+    assert rows["message"].str.contains("losses of 2022, .* days of the week").any() == is_swapped
+
+
+def test_sales_that_dwindle_and_then_end_within_three_years_are_no_run_off():
+    days = pd.date_range("2017-01-01", "2020-10-31", freq="2D").append(MONTHS[:2])
+    rows = found([sold(f"V{n}", day) for n, day in enumerate(days)], [])
+    assert warns(rows, "volume", "contracts were sold from 2020-11 to 2023-12")
