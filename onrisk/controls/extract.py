@@ -16,6 +16,7 @@ from onrisk.book.events import Event, place_event
 from onrisk.book.known import factor_frame, to_frame
 from onrisk.book.schemas import SERVICE_PLAN
 from onrisk.quarters import DAYS_A_YEAR, Quarter
+from onrisk.settings.history import known_events
 from onrisk.settings.root import Settings, carried_columns
 
 #: The tables that an `Extract` reads.
@@ -123,7 +124,7 @@ class Extract:
         columns = self.segments.assign(product=product)
         return [
             place_event(number, declared, columns, self.quarter.last_day)
-            for number, declared in enumerate(self.settings.events, start=1)
+            for number, declared in known_events(self.settings, self.quarter).items()
         ]
 
     @cached_property
