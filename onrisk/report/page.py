@@ -113,6 +113,6 @@ def _section(pack: Pack, title: str) -> _Section:
         return _Section(title, Exhibit(str(reason)), is_available=False)
     except (ArithmeticError, LookupError, ValueError) as error:
         # A chart that cannot be drawn is no reason to lose the close.
-        logging.getLogger("onrisk").debug("%s failed", title, exc_info=True)
         fault = f"The exhibit {title} failed unexpectedly: {error!r}."
+        logging.getLogger("onrisk").warning("warning: %s", fault, exc_info=True)
         return _Section(title, Exhibit(fault), is_available=False, fault=fault)
