@@ -23,7 +23,7 @@ from resources.store.manifest import Manifest
 from resources.store.objects import TABLE_FILE, Store
 
 #: Each busy worker holds the book in memory, so a large book has fewer of them at once.
-_MOST_CONTRACTS_HELD = 8_000_000
+_MOST_CONTRACTS_HELD = 4_000_000
 
 
 def _no_late_source(at: str) -> None:
