@@ -21,7 +21,7 @@ _STAGE_OF_MART = {
     "rate_indications": "monitoring",
     "triangle": "monitoring",
 }
-# These are made from tables that a close can do without, so it can do without them too.
+# These models read optional tables. If one of those is missing, the close still goes on.
 _OPTIONAL = ("loss_ratios", "rate_indications")
 
 

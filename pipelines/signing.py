@@ -90,7 +90,7 @@ def _is_release(publication: Publication, release: Release) -> bool:
 def _overlooked_journals(
     book: OpenBook, quarter: Quarter, publication: Publication
 ) -> Manifest | None:
-    """The signed journals in full, if a new release is due and leaves out the last one's."""
+    """Give all the signed journals, if a new release would otherwise overlook the last one's."""
     store = book.close.store
     if not (signed := release_ids(store, quarter)):
         return None

@@ -201,9 +201,12 @@ def _dispersions(counts: Floats, weight: Floats, runs: Runs) -> tuple[Floats, bo
 
 
 def _dispersion(counts: Floats, weight: Floats) -> float:
-    """From the median difference between successive periods, which a few flaws do not move."""
+    """Estimate the quasi-Poisson dispersion from the differences between successive periods.
+
+    It takes their median, so that a few flawed periods do not move it.
+    """
     errors = _standard_errors(counts[1:], counts[:-1], weight[1:], weight[:-1])
-    # The deviance of very small counts is far from normal, and would overstate it.
+    # Very small counts are left out, since their deviance would overstate the dispersion.
     errors = np.abs(errors[(counts[1:] + counts[:-1] >= 6) & (weight[1:] * weight[:-1] > 0)])
     estimate = (np.median(errors) / 0.6745) ** 2 if len(errors) else 0
     return max(float(estimate), _LEAST_DISPERSION)

@@ -237,7 +237,8 @@ def _adopt(
     located.grids = [candidate.grid for candidate in candidates]
     located.patterns = list(dict.fromkeys(candidate.file for candidate in candidates))
     sheets = list(dict.fromkeys(candidate.sheet for candidate in candidates if candidate.sheet))
-    # A series is found without a setting, which would leave out next year's sheet.
+    # Sheets that form a series, such as one a year, are found without being named. Naming them in
+    # the settings would leave out next year's sheet.
     is_series = len({*map(series_of, sheets)}) == 1 and not located.undecided
     if len(sheets) == 1 or (sheets and len(located.patterns) == 1 and not is_series):
         located.sheet = sheets[0] if len(sheets) == 1 else sheets
